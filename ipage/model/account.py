@@ -1,6 +1,6 @@
 """Accounts and what they may do."""
 
-from enum import IntFlag
+from enum import IntFlag, StrEnum
 
 from attrs import asdict, field, frozen
 
@@ -39,9 +39,26 @@ DEFAULT_PERMISSIONS = (
 )
 
 
+class Role(StrEnum):
+    """What an account is for. It adds rights that iPP has no bits for."""
+
+    ADMIN = "admin"
+    OPERATOR = "operator"
+    RESPONDER = "responder"
+    SENDER = "sender"
+
+    @property
+    def permissions(self) -> Permission:
+        """The bits that an account has when it is given the role."""
+        return ALL_PERMISSIONS if self is Role.ADMIN else DEFAULT_PERMISSIONS
+
+
 @frozen(kw_only=True)
 class Account:
     """
+    @ivar role: With none, its permissions alone say what it may do.
+    @ivar contact_id: The shared contact of the person whose account it is.
+    @ivar directory_only: Whether it may page only what the shared directory holds.
     @ivar rate_limit: Messages a minute. More are held until their turn.
     @ivar login_generation: How many times all of its logins have been ended.
     """
@@ -57,6 +74,27 @@ class Account:
     display_name: str = ""
     rate_limit: int | None = None
     login_generation: int = 0
+    role: Role | None = None
+    contact_id: int | None = None
+    directory_only: bool = False
+
+    @property
+    def sees_everything(self) -> bool:
+        """Everyone's messages and escalations, and the inbox."""
+        return self._operator_or_has(Permission.SET_SYSTEM_REPORTS)
+
+    @property
+    def arranges_cover(self) -> bool:
+        """For anyone, on any shared rota."""
+        return self._operator_or_has(Permission.SET_SYSTEM_OBJECTS)
+
+    def _operator_or_has(self, permission: Permission) -> bool:
+        return self.role is Role.OPERATOR or permission in self.permissions
+
+    @property
+    def own_contact(self) -> int | None:
+        """The id of the contact whose pages it answers and whose cover it arranges."""
+        return None if self.role in (None, Role.SENDER) else self.contact_id
 
     @property
     def sender_key(self) -> object:

@@ -4,11 +4,15 @@ from collections.abc import Collection
 
 from attrs import evolve, fields_dict
 
-from ipage.model.account import Account, PasswordChange, Permission, Token
+from ipage.model.account import Account, PasswordChange, Permission, Role, Token
 from ipage.store.table import Table, marks
 from ipage.store.transaction import Transaction
 
-_ACCOUNTS = Table("accounts", Account, {"permissions": Permission, "enabled": bool})
+_ACCOUNTS = Table(
+    "accounts",
+    Account,
+    {"permissions": Permission, "enabled": bool, "role": Role, "directory_only": bool},
+)
 _TOKENS = Table("tokens", Token, {})
 _PASSWORD_CHANGES = Table("password_changes", PasswordChange, {"succeeded": bool})
 _EDITED = [

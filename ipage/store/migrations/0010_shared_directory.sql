@@ -1,0 +1,5 @@
+-- An account with no role has the rights of its permission bits alone.
+ALTER TABLE accounts ADD COLUMN role TEXT;
+-- No foreign key: objects refer to accounts, and a copy fills one table at a time.
+ALTER TABLE accounts ADD COLUMN contact_id BIGINT;
+ALTER TABLE accounts ADD COLUMN directory_only BOOLEAN NOT NULL DEFAULT FALSE;
