@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import click
+from attrs import evolve
 from twisted.internet.defer import Deferred, execute
 
 from ipage.cli.owner import as_owner_of
@@ -25,7 +26,8 @@ from ipage.core.request import Request
 from ipage.core.routing.routes import Routes
 from ipage.model.account import Account
 from ipage.model.audit import Author
-from ipage.model.refusal import Refusal
+from ipage.model.edit import Edit
+from ipage.model.refusal import Refusal, printable
 from ipage.server import carrier_ids, config
 from ipage.server.assembly import Assembly, assemble
 from ipage.store.postponing import Answers, Postponed
@@ -41,11 +43,16 @@ class _Undo(Exception):
 
 
 class Site(ExitStack):
-    """Nothing is read until a command needs it."""
+    """
+    Nothing is read until a command needs it.
+
+    @ivar edit: Its warnings are printed when the command has succeeded.
+    """
 
     def __init__(self, path: Path) -> None:
         super().__init__()
         self.path = path
+        self.edit = Edit()
 
     @cached_property
     def reactor(self) -> Any:
@@ -160,12 +167,16 @@ class Site(ExitStack):
         """Like `commit`, for one account."""
         routes = self.assembly.routes
 
-        def query(tx: Transaction) -> T:
+        def query(tx: Transaction) -> tuple[T, Edit]:
             # Or a contact would be stored under another carrier's id.
             carrier_ids.check(tx, self.config)
-            return rule(self._request(routes, tx, accounts.named(tx, name)), *args)
+            attempt = self.edit.attempt()
+            request = self._request(routes, tx, accounts.named(tx, name))
+            return rule(evolve(request, edit=attempt), *args), attempt
 
-        return self.commit(query)
+        result, attempt = self.commit(query)
+        self.edit.warn(*attempt.warnings)
+        return result
 
 
 def pass_site(command: Callable[Concatenate[Site, P], None]) -> Callable[P, None]:
@@ -176,6 +187,8 @@ def pass_site(command: Callable[Concatenate[Site, P], None]) -> Callable[P, None
         try:
             with Site(click.get_current_context().obj) as site:
                 command(site, *args, **kwargs)
+                for warning in site.edit.warnings:
+                    click.echo(f"Warning: {printable(warning)}", err=True)
         except (config.ConfigError, StoreError) as error:
             raise Refusal(str(error)) from None
 

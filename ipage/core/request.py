@@ -10,6 +10,7 @@ from ipage.core.routing.routes import Routes
 from ipage.model.account import Account, Permission
 from ipage.model.audit import COMMAND_LINE, Author
 from ipage.model.codes import label
+from ipage.model.edit import Edit
 from ipage.model.refusal import Forbidden
 from ipage.store.transaction import Transaction
 
@@ -28,6 +29,7 @@ class Request:
     @ivar actor: The account as it is in this transaction.
     @ivar repeat_window: The seconds for which storm control knows a repeat.
     @ivar source: Where it comes from, for the audit log.
+    @ivar edit: None if nobody is there to be warned, or to confirm anything.
     """
 
     tx: Transaction
@@ -37,11 +39,17 @@ class Request:
     now: float
     repeat_window: float | None = None
     source: str = ""
+    edit: Edit | None = None
 
     @property
     def author(self) -> Author:
         source = self.source if self.tx.run_id else COMMAND_LINE
         return Author(self.actor.name, source, self.now)
+
+    def warn(self, text: str) -> None:
+        """Tell whoever asked for an edit, in a sentence, what else it does."""
+        if self.edit:
+            self.edit.warn(text)
 
     def may(self, permission: Permission) -> bool:
         return permission in self.actor.permissions

@@ -5,7 +5,7 @@ from datetime import tzinfo
 from functools import partial
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
-from attrs import Factory, define, field
+from attrs import Factory, define, evolve, field
 from twisted.internet.defer import Deferred
 from twisted.internet.threads import deferToThreadPool
 
@@ -29,6 +29,7 @@ from ipage.core.unread import UnreadAnswers
 from ipage.model.account import Account
 from ipage.model.codes import Priority
 from ipage.model.delivery import Attachment
+from ipage.model.edit import Edit
 from ipage.model.escalation import Standing
 from ipage.model.health import CarrierHealth
 from ipage.model.listener import FailingListener
@@ -203,12 +204,30 @@ class Switchboard:
         **kwargs: P.kwargs,
     ) -> Deferred[T]:
         """Like `read`, for a rule that changes something."""
+        return self.edit(account, Edit(), rule, *args, **kwargs)
 
-        def edit(tx: Transaction) -> T:
+    def edit(
+        self,
+        account: Account,
+        edit: Edit,
+        rule: Callable[Concatenate[Request, P], T],
+        *args: P.args,
+        **kwargs: P.kwargs,
+    ) -> Deferred[T]:
+        """Like `write`, for somebody who can be warned. `edit` gets the warnings."""
+
+        def query(tx: Transaction) -> tuple[T, Edit]:
+            attempt = edit.attempt()
+            request = self.request(tx, accounts.current(tx, account))
             with watchdog_recipients.protected(tx, self.watchdog, self.request):
-                return self._query(account, rule)(tx, *args, **kwargs)
+                return rule(evolve(request, edit=attempt), *args, **kwargs), attempt
 
-        return self._database.write(edit)
+        def committed(outcome: tuple[T, Edit]) -> T:
+            result, attempt = outcome
+            edit.warn(*attempt.warnings)
+            return result
+
+        return self._database.write(query).addCallback(committed)
 
     def _query(
         self, account: Account, rule: Callable[Concatenate[Request, P], T]

@@ -13,11 +13,12 @@ from attrs import Factory, define, frozen
 from twisted.internet.defer import Deferred
 
 from ipage.core.history.traffic import Traffic
-from ipage.core.request import Request
+from ipage.core.request import Request, asked_through
 from ipage.core.switchboard import Switchboard
 from ipage.core.unread import LARGE
 from ipage.model.account import Account
 from ipage.model.codes import ConnectionType
+from ipage.model.edit import Edit
 from ipage.model.message import Origin
 from ipage.model.order import Once
 from ipage.model.outbox import UrlPrefix
@@ -141,7 +142,10 @@ def as_texts(fields: Fields) -> dict[str, list[str]]:
 
 @define
 class Call:
-    """@ivar sender: Who has logged in to send or change something, once known."""
+    """
+    @ivar sender: Who has logged in to send or change something, once known.
+    @ivar edit: Its warnings go into the answer.
+    """
 
     premises: Premises
     head: Head
@@ -151,6 +155,7 @@ class Call:
     body: bytes
     _request: Any
     sender: Account | None = None
+    edit: Edit = Factory(Edit)
 
     @property
     def switchboard(self) -> Switchboard:
@@ -175,6 +180,17 @@ class Call:
         return self.while_wanted(
             self.switchboard.search(account, rule, *args, **kwargs)
         )
+
+    def write(
+        self,
+        account: Account,
+        rule: Callable[Concatenate[Request, P], T],
+        *args: P.args,
+        **kwargs: P.kwargs,
+    ) -> Deferred[T]:
+        """Make a change that the API was asked for."""
+        ours = asked_through("API", self.head.client, rule)
+        return self.switchboard.edit(account, self.edit, ours, *args, **kwargs)
 
     def while_wanted(self, search: Deferred[T]) -> Deferred[T]:
         """Have a search cancelled if the client goes."""

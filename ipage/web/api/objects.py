@@ -8,7 +8,7 @@ from attrs import evolve, frozen
 
 from ipage.core.directory import entries, recipients, shifts
 from ipage.core.history.views import moment
-from ipage.core.request import Request, asked_through
+from ipage.core.request import Request
 from ipage.model import masks
 from ipage.model.account import Account
 from ipage.model.directory import Entry
@@ -21,7 +21,7 @@ from ipage.web.exchange import Answer, Call
 
 SHIFTS_SHOWN = 10
 # They may be sent back as they were read, and are ignored.
-SET_BY_SERVER = ("id", "owner", "sent_count", "sent_at")
+SET_BY_SERVER = ("id", "owner", "sent_count", "sent_at", "warnings")
 
 operations = Operations()
 
@@ -50,8 +50,7 @@ def _add_operations(cls: type[Entry]) -> None:
     @add("POST", many, f"Add a {noun}.", takes=shape, gives=shape, status=201)
     async def create(call: Call, account: Account) -> Entry:
         entry = masks.plain(shape(**_changes(call, shape)))
-        put = asked_through("API", call.head.client, entries.put)
-        return await call.switchboard.write(account, put, entry)
+        return await call.write(account, entries.put, entry)
 
     @add("GET", one, f"Show a {noun}.", gives=shape)
     async def show(call: Call, account: Account, id: int) -> Entry:
@@ -70,13 +69,11 @@ def _add_operations(cls: type[Entry]) -> None:
             new: Entry = masks.plain(evolve(masks.packed(old), **changes))
             return entries.put(request, new)
 
-        rule = asked_through("API", call.head.client, save)
-        return await call.switchboard.write(account, rule)
+        return await call.write(account, save)
 
     @add("DELETE", one, f"Remove a {noun}.", status=204)
     async def remove(call: Call, account: Account, id: int) -> None:
-        delete = asked_through("API", call.head.client, entries.delete)
-        await call.switchboard.write(account, delete, cls, id)
+        await call.write(account, entries.delete, cls, id)
 
 
 for _cls in entries.KINDS:

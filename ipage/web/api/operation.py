@@ -21,6 +21,8 @@ Handler = TypeVar("Handler", bound=Callable[..., Awaitable[Any]])
 
 ROOT = "/api/v1"
 MAX_LIMIT = 1000
+WARNINGS_HEADER = "Ipage-Warnings"
+_MAX_HEADER = 3000
 
 
 @frozen(kw_only=True)
@@ -85,11 +87,25 @@ class Operation:
         result = await self.handler(call, account, **arguments)
         if isinstance(result, Answer):
             return result
+        warnings = call.edit.warnings
         if self.gives is None:
-            return Answer(self.status)
+            return Answer(self.status, headers=_as_header(warnings))
+        document = shapes.dump(result)
         if isinstance(self.gives, Listing):
-            return as_json({self.gives.key: shapes.dump(result)}, self.status)
-        return as_json(shapes.dump(result), self.status)
+            document = {self.gives.key: document}
+        if warnings:
+            document["warnings"] = warnings
+        return as_json(document, self.status)
+
+
+def _as_header(warnings: list[str]) -> dict[str, str]:
+    """For an answer that has no body. Proxies refuse a long header."""
+    shown = list(warnings)
+    while len(json.dumps(shown)) > _MAX_HEADER:
+        shown.pop()
+    if len(shown) < len(warnings):
+        shown.append(f"There are {len(warnings) - len(shown)} more warnings.")
+    return {WARNINGS_HEADER: json.dumps(shown)} if shown else {}
 
 
 def _listed(key: str, found: Part[Any] | Iterable[Any]) -> Iterator[bytes]:

@@ -86,7 +86,8 @@ class Visit:
         **kwargs: P.kwargs,
     ) -> Deferred[T]:
         ours = asked_through("console", self.call.head.client, rule)
-        return self.switchboard.write(self.account, ours, *args, **kwargs)
+        edit = self.call.edit
+        return self.switchboard.edit(self.account, edit, ours, *args, **kwargs)
 
     def once(self) -> Once:
         """The same form, filled in the same way, takes effect once."""
@@ -104,7 +105,10 @@ class Visit:
         return f"{self.call.path}?{urlencode(kept)}".removesuffix("?")
 
     def done(self, location: str, notice: str = "", *, grave: bool = False) -> Answer:
-        return go_to(self.call, location, notice, grave=grave)
+        """The notice is followed by any warnings, and then stays until dismissed."""
+        warnings = self.call.edit.warnings
+        notice = "\n".join(filter(None, [notice, *warnings]))
+        return go_to(self.call, location, notice, grave=grave or bool(warnings))
 
     async def show(
         self,
