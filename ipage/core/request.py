@@ -58,9 +58,29 @@ class Request:
         require(self.actor, permission)
 
     @property
+    def sees_everything(self) -> bool:
+        """Whether the actor sees everyone's messages and escalations, and the inbox."""
+        return self.actor.sees_everything
+
+    @property
+    def answers_everything(self) -> bool:
+        """Whether the actor may acknowledge anyone's escalation."""
+        return self.actor.sees_everything
+
+    @property
+    def arranges_cover(self) -> bool:
+        """Whether the actor may arrange anyone's cover on a shared rota."""
+        return self.actor.arranges_cover
+
+    @property
+    def own_contact(self) -> int | None:
+        """The id of the contact whose pages and cover are the actor's own."""
+        return self.actor.own_contact
+
+    @property
     def visible_account(self) -> int | None:
         """Whose messages and escalations the actor may see. None is everyone's."""
-        return None if self.may(Permission.SET_SYSTEM_REPORTS) else self.actor.id
+        return None if self.sees_everything else self.actor.id
 
     def wall(self, seconds: float) -> datetime:
         """A moment as the clock on the wall shows it: no zone, and whole seconds."""
