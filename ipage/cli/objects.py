@@ -18,6 +18,8 @@ system_option = click.option(
     "--system", is_flag=True, help="System objects, which every account can use."
 )
 
+_SHOWN_IF_ANY = "groups", "rotas", "policies", "addresses"
+
 _Describe = Callable[[Request, Any], Record]
 _Apply = Callable[[Request, Any, dict[str, Any]], Entry]
 
@@ -104,6 +106,8 @@ def commands(
         with site.acting(account) as request:
             entry = entries.named(request, cls, name)
             [record] = _records(request, cls, describe, [entry])
+        if not as_json:
+            record = {k: v for k, v in record.items() if v or k not in _SHOWN_IF_ANY}
         show_one(record, as_json)
 
     @group.command(help=f"Remove a {noun}, from every list that it is in too.")

@@ -1,5 +1,6 @@
 """What accounts keep: iPP's "message objects". Schedules and reports are their kin."""
 
+from functools import cache
 from typing import ClassVar
 
 from attrs import fields_dict, frozen
@@ -10,9 +11,10 @@ from ipage.model.codes import Priority
 @frozen(kw_only=True)
 class Entry:
     """
-    What every object has. The server sets `id`, `owner` and `system`.
+    What every object has. The server sets `id` and `owner`.
 
-    @ivar system: Whether every account can see it, rather than only its owner.
+    @ivar system: Whether it is shared: the site's, which every account can see.
+    @ivar owner: Whose a private object is; who made a shared one.
     """
 
     noun: ClassVar[str]
@@ -29,8 +31,17 @@ class Entry:
 
     @classmethod
     def lists(cls) -> "dict[str, type[Entry]]":
-        """Those of `MEMBER_FIELDS` that this kind has."""
-        return {k: kind for k, kind in MEMBER_FIELDS.items() if k in fields_dict(cls)}
+        """Those of `MEMBER_FIELDS` that this kind has, and the kind that each lists."""
+        kinds = _member_kinds()
+        return {name: kinds[name] for name in kinds if name in fields_dict(cls)}
+
+    def listed(self) -> list[int]:
+        """The ids in all its `lists`, in order."""
+        return [id for name in MEMBER_FIELDS for id in getattr(self, name, ())]
+
+    def references(self) -> set[int]:
+        """The ids of every object that it names."""
+        return set(self.listed())
 
 
 @frozen
@@ -65,13 +76,37 @@ class Group(Entry):
     noun: ClassVar[str] = "group"
 
     contacts: tuple[int, ...] = ()
+    groups: tuple[int, ...] = ()
+    rotas: tuple[int, ...] = ()
 
 
 @frozen(kw_only=True)
-class Template(Entry):
+class Addressed(Entry):
+    """
+    An object that holds the recipients of a message.
+
+    @ivar addresses: Each is ``carrier:address``.
+    """
+
+    contacts: tuple[int, ...] = ()
+    groups: tuple[int, ...] = ()
+    rotas: tuple[int, ...] = ()
+    policies: tuple[int, ...] = ()
+    addresses: tuple[str, ...] = ()
+
+    @property
+    def has_recipients(self) -> bool:
+        return bool(self.addresses or self.listed())
+
+
+@frozen(kw_only=True)
+class Template(Addressed):
+    """@ivar priority: None leaves it to the sender."""
+
     noun: ClassVar[str] = "template"
 
     text: str = ""
+    priority: Priority | None = None
 
 
 @frozen(kw_only=True)
@@ -83,7 +118,15 @@ class Folder(Entry):
 
 
 # The fields, in any kind of object, that list other objects by id.
-MEMBER_FIELDS: dict[str, type[Entry]] = {"contacts": Contact, "groups": Group}
+MEMBER_FIELDS = ("contacts", "groups", "rotas", "policies")
+
+
+@cache
+def _member_kinds() -> dict[str, type[Entry]]:
+    # Not at the top, since that module needs `Entry`.
+    from ipage.model.duty import Policy, Rota
+
+    return {cls.plural(): cls for cls in (Contact, Group, Rota, Policy)}
 
 
 @frozen

@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 from attrs import evolve, field, frozen
 
 from ipage.model.codes import Priority
-from ipage.model.directory import Entry
+from ipage.model.directory import Addressed
 from ipage.model.message import DEFAULT_AGE_MINUTES
 
 DEFAULT_SUBJECT = "i-Page Server message"
@@ -38,7 +38,7 @@ class Ending(IntEnum):
 
 
 @frozen(kw_only=True)
-class ScheduleFields(Entry):
+class ScheduleFields(Addressed):
     """
     Its dates are wall times in the server's zone, with no zone of their own.
 
@@ -57,7 +57,6 @@ class ScheduleFields(Entry):
     age: int = DEFAULT_AGE_MINUTES
     start: datetime | None = None
     end: datetime | None = None
-    contacts: tuple[int, ...] = ()
     subject: str = DEFAULT_SUBJECT
     text: str = DEFAULT_TEXT
     allow_empty: bool = False

@@ -128,8 +128,7 @@ def load(request: Request, cls: type[E]) -> list[E]:
 
 
 def _able_to_list(cls: type[Entry]) -> set[type[Entry]]:
-    direct = {kind for kind in KINDS if cls in kind.lists().values()}
-    return direct.union(*map(_able_to_list, direct))
+    return {kind for kind in KINDS if cls in kind.lists().values()} | {Folder}
 
 
 def find(

@@ -16,8 +16,8 @@ from ipage.core.routing.routes import Route
 from ipage.listeners.ipp.link import TooBig
 from ipage.model import masks
 from ipage.model.codes import label
-from ipage.model.directory import Contact, Entry
-from ipage.model.hints import recast
+from ipage.model.directory import Entry
+from ipage.model.hints import field_types, recast
 from ipage.model.message import MAX_TEXT, Message
 from ipage.model.preferences import MessageSettings
 from ipage.model.refusal import Refusal
@@ -82,10 +82,10 @@ def new_object(request: Request, asked: Asked) -> str:
 def save_object(request: Request, asked: Asked) -> None:
     entry = masks.plain(asked.parse(asked.layout))
     entries.check_private(request, type(entry), entry.id)
-    if isinstance(entry, Contact):
-        # What this client cannot see, it must not wipe.
-        entry = evolve(entry, further=entries.get(request, Contact, entry.id).further)
-    entries.save(request, entry)
+    # What this client cannot see, it must not wipe.
+    old = entries.get(request, type(entry), entry.id)
+    unseen = field_types(asked.layout.cls).keys() - asked.layout.names.split()
+    entries.save(request, evolve(entry, **{f: getattr(old, f) for f in unseen}))
 
 
 def delete_object(request: Request, asked: Asked) -> None:
