@@ -14,6 +14,7 @@ import attrs
 
 from ipage.model import masks
 from ipage.model.hints import field_types, item_type
+from ipage.model.roster import Roster
 
 T = TypeVar("T")
 
@@ -25,6 +26,8 @@ def dump(value: attrs.AttrsInstance, without: Collection[str] = ()) -> str:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Roster):
+        return value.text
     return value.isoformat() if isinstance(value, datetime) else attrs.asdict(value)
 
 

@@ -1,12 +1,20 @@
 """Whose turn it is on a rota."""
 
 import math
-from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta, tzinfo
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime, time, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
-from ipage.model.duty import NOBODY, Rota, Shift
+from ipage.model.duty import NOBODY, KeptTurn, Rota, Shift, Source, WeeklyHours
 from ipage.model.refusal import Refusal, quote
+from ipage.model.schedule import Day
+
+_DAYS = list(Day)
+# No change of the clocks moves a wall time further.
+_SLACK = timedelta(days=1)
+
+# Who has some time, from when and until when. None is whoever's turn it is.
+_Span = tuple[int | None, float, float]
 
 
 def zone_named(name: str) -> tzinfo:
@@ -25,6 +33,14 @@ def zone_of(rota: Rota, default: tzinfo) -> tzinfo:
         raise Refusal(f"{error}.") from None
 
 
+def seconds(wall: datetime, zone: tzinfo) -> float:
+    return wall.replace(tzinfo=zone).timestamp()
+
+
+def wall_time(moment: float, zone: tzinfo) -> datetime:
+    return datetime.fromtimestamp(moment, zone).replace(tzinfo=None, fold=0)
+
+
 def shifts(rota: Rota, default_zone: tzinfo, since: float) -> Iterator[Shift]:
     """
     From `since` on, with no gaps. The first starts at `since`.
@@ -33,38 +49,104 @@ def shifts(rota: Rota, default_zone: tzinfo, since: float) -> Iterator[Shift]:
     skip comes that much later, and one that they repeat comes the first time.
     """
     zone = zone_of(rota, default_zone)
-    overrides = [
-        (each.member, _seconds(each.start, zone), _seconds(each.end, zone))
-        for each in rota.overrides
+    cover = [
+        (override.member, seconds(override.start, zone), seconds(override.end, zone))
+        for override in rota.overrides
     ]
     while since < math.inf:
-        (member, until), overridden = _turn(rota, zone, since), False
-        for stand_in, start, end in overrides:
-            if start <= since < end:
-                member, until, overridden = stand_in, end, True
-            elif since < start < until:
-                until = start
-        yield Shift(member, since, None if until == math.inf else until, overridden)
+        member, until, source = _shift_at(rota, zone, cover, since)
+        yield Shift(member, since, None if until == math.inf else until, source)
         since = until
 
 
-def _seconds(wall: datetime, zone: tzinfo) -> float:
-    return wall.replace(tzinfo=zone).timestamp()
+def _shift_at(
+    rota: Rota, zone: tzinfo, cover: Iterable[_Span], moment: float
+) -> tuple[int, float, Source]:
+    """Who is on duty, until when, and why."""
+    turns_count = all(hours.member is not None for hours in rota.weekly)
+    until = math.inf
+    for source, spans in (
+        (Source.COVER, cover),
+        (Source.ROSTER, _roster_spans(rota, zone, moment)),
+        (Source.WEEKLY, _weekly_spans(rota, zone, moment)),
+    ):
+        holding = None
+        above = until
+        for span in spans:
+            _, start, end = span
+            if start <= moment < end:
+                holding, until = span, min(above, end)
+            elif moment < start < min(until, end):
+                until = start
+        if holding and holding[0] is not None:
+            return holding[0], until, source
+        turns_count = turns_count or holding is not None
+    turn = turn_at(rota, zone, moment) if turns_count else None
+    if turn is None:
+        return NOBODY, until, Source.DEFAULT
+    return turn.member, min(until, seconds(turn.end, zone)), Source.TURN
 
 
-def _turn(rota: Rota, zone: tzinfo, moment: float) -> tuple[int, float]:
-    """Who has the regular turn at a moment, and when that ends."""
-    start, period = rota.start, timedelta(hours=rota.hours)
-    if start is None or not rota.members:
-        return NOBODY, math.inf
+def _roster_spans(rota: Rota, zone: tzinfo, moment: float) -> Iterator[_Span]:
+    """Those near a moment, and the next that is still to start."""
+    if not rota.roster:
+        return
+    enough = None
+    for turn in rota.roster.since(wall_time(moment, zone) - _SLACK):
+        if enough and turn.start > enough:
+            return
+        start, end = seconds(turn.start, zone), seconds(turn.end, zone)
+        yield turn.member, start, end
+        if enough is None and moment < start < end:
+            enough = turn.start + _SLACK
 
-    def hand_over(number: int) -> float:
-        return _seconds(start + period * number, zone)
 
-    if moment < hand_over(0):
-        return NOBODY, hand_over(0)
-    wall = datetime.fromtimestamp(moment, zone).replace(tzinfo=None)
-    number = (wall - start) // period - 2
-    while hand_over(number + 1) <= moment:
+def _weekly_spans(rota: Rota, zone: tzinfo, moment: float) -> Iterator[_Span]:
+    """Of each set of hours, any that hold at a moment and the next to start."""
+    for hours in rota.weekly:
+        for start, end in _occurrences(hours, wall_time(moment, zone) - 2 * _SLACK):
+            span = hours.member, seconds(start, zone), seconds(end, zone)
+            yield span
+            if moment < span[1] < span[2]:
+                break
+
+
+def _occurrences(
+    hours: WeeklyHours, since: datetime
+) -> Iterator[tuple[datetime, datetime]]:
+    start, end = time_of_day(hours.start), time_of_day(hours.end)
+    if end <= start:
+        end += timedelta(days=1)
+    midnight = datetime.combine(since.date(), time())
+    while hours.days:
+        if _DAYS[midnight.weekday()] in hours.days:
+            yield midnight + start, midnight + end
+        midnight += timedelta(days=1)
+
+
+def time_of_day(text: str) -> timedelta:
+    """How long after midnight a checked time is, such as "08:30" or "24:00"."""
+    hour, minute = text.split(":")
+    return timedelta(hours=int(hour), minutes=int(minute))
+
+
+def before_start(start: datetime) -> KeptTurn:
+    """What counts a rota's turns from its start."""
+    return KeptTurn(NOBODY, start, 0, start)
+
+
+def turn_at(rota: Rota, zone: tzinfo, moment: float) -> KeptTurn | None:
+    """The regular turn at a moment, whatever takes precedence over it."""
+    if rota.start is None or not rota.members:
+        return None
+    kept, period = (
+        rota.kept_turn or before_start(rota.start),
+        timedelta(hours=rota.hours),
+    )
+    if moment < seconds(kept.end, zone):
+        return kept
+    number = max((wall_time(moment, zone) - kept.counted_from) // period - 2, 0)
+    while seconds(end := kept.counted_from + period * (number + 1), zone) <= moment:
         number += 1
-    return rota.members[number % len(rota.members)], hand_over(number + 1)
+    place, count = kept.next + number, len(rota.members)
+    return KeptTurn(rota.members[place % count], end, (place + 1) % count, end)

@@ -21,7 +21,7 @@ from ipage.web.exchange import Answer, Call
 
 SHIFTS_SHOWN = 10
 # They may be sent back as they were read, and are ignored.
-SET_BY_SERVER = ("id", "owner", "sent_count", "sent_at", "warnings")
+SET_BY_SERVER = ("id", "owner", "sent_count", "sent_at", "kept_turn", "warnings")
 
 operations = Operations()
 

@@ -16,12 +16,14 @@ from ipage.core.refusals import unquoted
 from ipage.model import masks
 from ipage.model.codes import Priority, in_json, label, priority_named
 from ipage.model.refusal import Refusal, quote
+from ipage.model.roster import DatedTurn, Roster
 
 T = TypeVar("T")
 
 LARGEST = 2**31 - 1
 
 _PLAIN = {types.NoneType, str, int, float, bool}
+_IN_JSON: dict[Any, Any] = {Roster: tuple[DatedTurn, ...]}
 _EXPECTED = {
     bool: "true or false",
     int: "a whole number",
@@ -52,7 +54,8 @@ def _cached(function: Callable[[Any], T]) -> Callable[[Any], T]:
 @_cached
 def hints_of(cls: Any) -> dict[str, Any]:
     hints = typing.get_type_hints(cls)
-    return {each.name: hints[each.name] for each in attrs.fields(cls)}
+    own = {each.name: hints[each.name] for each in attrs.fields(cls)}
+    return {name: _IN_JSON.get(hint, hint) for name, hint in own.items()}
 
 
 @_cached
@@ -76,7 +79,7 @@ def dump(value: Any) -> Any:
         return in_json(value)
     if isinstance(value, datetime):
         return value.isoformat(timespec="seconds")
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | Roster):
         return list(map(dump, value))
     if isinstance(value, dict):
         return {name: dump(item) for name, item in value.items()}
