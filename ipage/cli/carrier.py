@@ -10,13 +10,13 @@ from attrs import asdict, evolve
 from twisted.internet.defer import maybeDeferred
 from twisted.internet.task import react
 
-from ipage.carriers.once import attempt_once
 from ipage.cli.carrier_options import carrier_options
 from ipage.cli.output import Phrase, json_option, plain, record_of, show
 from ipage.cli.site import Site, pass_site
 from ipage.core.admin import carrier_admin
 from ipage.core.history import overview
 from ipage.core.routing.guard import guarded
+from ipage.hosting.once import attempt_once
 from ipage.interfaces import (
     DeliveryError,
     Fragment,

@@ -8,11 +8,11 @@ from typing import Any
 from attrs import evolve, field, frozen
 from zope.interface.verify import verifyObject
 
-from ipage.carriers.broken import Broken
-from ipage.carriers.context import CarrierContext, Tracer
-from ipage.carriers.device import Device, DeviceSettings, ListenersDevice
 from ipage.core.dispatch.carrier_service import CarrierService, Host
 from ipage.core.routing.routes import Route, Routes
+from ipage.hosting.broken import Broken
+from ipage.hosting.carrier_context import CarrierContext, Tracer
+from ipage.hosting.device import Device, DeviceSettings, ListenersDevice
 from ipage.interfaces import ICallingCarrier, ICarrier, IDevice, IMailroom
 from ipage.model.refusal import Undeliverable
 from ipage.plugins.loading import explain

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from attrs import Factory, define
 
-from ipage.carriers.device import Device
+from ipage.hosting.device import Device
 from ipage.server.assembly import Assembly, listened_to
 
 

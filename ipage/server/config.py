@@ -15,10 +15,10 @@ from attrs import Factory, field, frozen
 from attrs.validators import ge, gt, optional
 from twisted.internet.endpoints import clientFromString, serverFromString
 
-from ipage.carriers.broken import broken_type
-from ipage.carriers.device import DeviceSettings
 from ipage.core.directory.shifts import zone_named
 from ipage.core.routing.routes import CarrierSettings
+from ipage.hosting.broken import broken_type
+from ipage.hosting.device import DeviceSettings
 from ipage.interfaces import ICarrierType
 from ipage.listeners.kinds import LISTENERS
 from ipage.listeners.listener import Network

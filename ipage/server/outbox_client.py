@@ -13,7 +13,7 @@ from ipage.model.outbox import OutboxEntry
 from ipage.model.setting import Secret
 
 if TYPE_CHECKING:
-    from ipage.carriers.http.client import HttpClient
+    from ipage.toolkit import HttpClient
 
 TIMEOUT = 10.0
 _MAX_ANSWER = 64 * 1024
@@ -55,8 +55,7 @@ class OutboxClient(Service):
 
     def _client(self, server: str) -> "HttpClient":
         # Most sites call nobody, and should not pay for treq.
-        from ipage.carriers.http.client import HttpClient
-        from ipage.carriers.http.settings import HttpSettings
+        from ipage.toolkit import HttpClient, HttpSettings
 
         if server not in self._clients:
             try:

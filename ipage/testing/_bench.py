@@ -8,10 +8,10 @@ from attrs import evolve
 from twisted.application.service import IService
 from zope.interface import implementer
 
-from ipage.carriers.context import CarrierContext
-from ipage.carriers.device import Device, DeviceSettings
-from ipage.carriers.once import attempt_once
 from ipage.core.routing.options import CarrierOptions, OptionRefused
+from ipage.hosting.carrier_context import CarrierContext
+from ipage.hosting.device import Device, DeviceSettings
+from ipage.hosting.once import attempt_once
 from ipage.interfaces import (
     ClientEndpoint,
     DeviceName,

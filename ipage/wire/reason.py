@@ -91,3 +91,7 @@ def _xml_fields(element: Element, names: tuple[str, ...] = ()) -> Iterator[_Fiel
         yield names, element.text
     for child in element:
         yield from _xml_fields(child, names)
+
+
+def with_reason(summary: str, reason: str) -> str:
+    return f"{summary}: {reason}." if reason else f"{summary}."

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from twisted.application.service import Service
 from zope.interface import alsoProvides, implementer
 
-from ipage.carriers.addresses import address_of, international_number
 from ipage.carriers.as55x.channels import ChannelPool
 from ipage.carriers.as55x.connection import Connection, NoResponse
 from ipage.carriers.as55x.line import Channel, Line
@@ -32,9 +31,8 @@ from ipage.interfaces import (
     Sent,
     SettingError,
 )
-from ipage.model.refusal import quote
+from ipage.toolkit import Redactor, address_of, international_number, quote
 from ipage.wire import as55x as wire
-from ipage.wire.redaction import Redactor
 
 _OUT_OF_SERVICE = ("ChannelNotAvailable", "ServiceCenterUnknown")
 _MAY_BLAME_THE_CENTER = ("ServiceCenterUnknown", "SyntaxError", "Unsuccessful")

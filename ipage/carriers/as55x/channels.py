@@ -5,7 +5,7 @@ from typing import Any
 
 from ipage.carriers.as55x.line import Channel
 from ipage.interfaces import Fragment
-from ipage.timing import Signal, monotonic
+from ipage.toolkit import Signal, monotonic
 
 _MAX_REMEMBERED = 1000
 # For so long after a part, other messages take another channel if one is free.

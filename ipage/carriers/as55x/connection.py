@@ -13,7 +13,7 @@ from twisted.python.failure import Failure
 
 from ipage.carriers.as55x.settings import As55xSettings
 from ipage.interfaces import ICarrierContext
-from ipage.timing import Signal
+from ipage.toolkit import Signal
 from ipage.wire import as55x, telnet
 from ipage.wire.as55x import Indication, Response
 

@@ -13,8 +13,8 @@ from ipage.carriers.as55x.connection import Connection, NoResponse
 from ipage.carriers.as55x.receiver import Receiver
 from ipage.carriers.as55x.settings import As55xSettings
 from ipage.interfaces import ClientEndpoint, Health, ICarrierContext
-from ipage.model.refusal import quote
-from ipage.timing import Signal, connect_within, monotonic
+from ipage.timing import connect_within
+from ipage.toolkit import Signal, monotonic, quote
 from ipage.wire.as55x import Indication, Response
 
 _MAX_RECONNECT_DELAY = 30.0

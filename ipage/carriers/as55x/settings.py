@@ -5,8 +5,8 @@ from typing import Literal
 from attrs import field, frozen
 from attrs.validators import gt
 
-from ipage.carriers.addresses import international_number
 from ipage.interfaces import ClientEndpoint, SettingError
+from ipage.toolkit import international_number
 from ipage.wire.as55x import Encoding
 
 _MAX_CHANNEL = 30

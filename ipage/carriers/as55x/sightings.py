@@ -14,7 +14,7 @@ from attrs import astuple, evolve, frozen
 from twisted.internet.defer import DeferredLock
 
 from ipage.interfaces import ICarrierContext, Incoming
-from ipage.timing import monotonic
+from ipage.toolkit import monotonic
 
 _HELD_SECONDS = 7 * 24 * 3600
 # A repeat, of which there is one every five seconds, may cross with our ack.

@@ -11,12 +11,8 @@ from twisted.application.service import Service
 from twisted.internet.defer import Deferred
 from zope.interface import implementer
 
-from ipage.carriers.addresses import international_number
 from ipage.carriers.ddm.reply import Reply
 from ipage.carriers.ddm.settings import DdmOptions, DdmSettings
-from ipage.carriers.http.client import HttpClient
-from ipage.carriers.http.polling import PollRequests, carrier_down
-from ipage.carriers.http.settings import url_secrets
 from ipage.interfaces import (
     AddressType,
     Callback,
@@ -48,9 +44,10 @@ from ipage.interfaces import (
     Sent,
     SettingError,
 )
+from ipage.toolkit import HttpClient, PollRequests, Redactor, international_number
 from ipage.wire import ddm as wire
 from ipage.wire.ddm import Answer, Code, Option
-from ipage.wire.redaction import Redactor
+from ipage.wire.url import url_secrets
 from ipage.wire.xml import BadDocument
 
 _ANSWERED = (Code.ANSWERED, Code.PUSHED)
@@ -164,7 +161,12 @@ class Ddm(Service):
             if reply.status.code != Code.INVALID_DIALOGUE_ID:
                 reply.check(reply.status.code)
         except DeliveryError as error:
-            raise carrier_down(error) from None
+            raise CarrierDown(
+                error.cause,
+                error.result,
+                retry_after=error.retry_after,
+                scope=Scope.CARRIER,
+            ) from None
 
     async def poll(self, outstanding: Sequence[Outstanding]) -> None:
         await self._polls.make(

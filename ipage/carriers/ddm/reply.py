@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from attrs import frozen
 
-from ipage.carriers.http.response import with_reason
 from ipage.interfaces import (
     CarrierDown,
     DeliveryError,
@@ -13,8 +12,9 @@ from ipage.interfaces import (
     Result,
     Scope,
 )
+from ipage.toolkit import Redactor
 from ipage.wire.ddm import Code, Status
-from ipage.wire.redaction import Redactor
+from ipage.wire.reason import with_reason
 
 # Any other code, listed in the specification or not, defers and is of unknown scope.
 _FAILURES: dict[int, tuple[type[DeliveryError], Scope]] = {

@@ -5,11 +5,12 @@ from __future__ import annotations
 from attrs import field, frozen
 from attrs.validators import ge, gt, optional
 
-from ipage.carriers.http.settings import HttpSettings, check_url
 from ipage.interfaces import (
     ESSENTIAL,
     Secret,
 )
+from ipage.toolkit import HttpSettings
+from ipage.wire.url import check_url
 
 _LONGEST_KEY = 20
 

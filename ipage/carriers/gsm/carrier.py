@@ -4,7 +4,6 @@ from twisted.application.service import Service
 from twisted.internet.defer import Deferred
 from zope.interface import alsoProvides, implementer
 
-from ipage.carriers.addresses import address_of, mobile_number
 from ipage.carriers.gsm.keeper import Keeper
 from ipage.carriers.gsm.settings import GsmSettings
 from ipage.interfaces import (
@@ -24,7 +23,8 @@ from ipage.interfaces import (
     Scope,
     Sent,
 )
-from ipage.wire.sms import alphabet, content, text_mode
+from ipage.toolkit import address_of, mobile_number, spell_gsm
+from ipage.wire.sms import content, text_mode
 from ipage.wire.sms.content import Content
 
 # Four SMS of 7-bit text, or ten of UCS-2. A phone shows nothing until it has all.
@@ -60,7 +60,7 @@ class GsmCarrier(Service):
         return mobile_number(address, self._country)
 
     def spell(self, text: str) -> str:
-        return alphabet.spell(text) if self._settings.alphabet == "gsm" else text
+        return spell_gsm(text) if self._settings.alphabet == "gsm" else text
 
     def fits(self, fragment: Fragment) -> bool:
         return bool(self._parts(fragment.text))

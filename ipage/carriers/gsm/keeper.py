@@ -29,7 +29,7 @@ from ipage.interfaces import (
     Scope,
     Sent,
 )
-from ipage.timing import Signal, monotonic, sleep
+from ipage.toolkit import Signal, monotonic, sleep
 from ipage.wire.sms.at import Entry, Stored
 from ipage.wire.sms.content import Content, with_reference
 

@@ -5,27 +5,30 @@ from uuid import UUID, uuid4, uuid5
 
 from zope.interface import implementer
 
-from ipage.carriers.addresses import address_of, mailbox, mobile_number, pager_id
 from ipage.carriers.mail.link import Link
 from ipage.carriers.mail.session import Session
 from ipage.carriers.mail.settings import GatewaySettings, MailSettings
 from ipage.carriers.mail.slow import SlowMails
 from ipage.interfaces import (
     AddressType,
-    CarrierDown,
     CarrierKind,
     CarrierType,
     Fragment,
     ICarrier,
     ICarrierContext,
     ITestableCarrier,
-    Result,
-    Scope,
     Sent,
 )
-from ipage.timing import connect_within, sleep
+from ipage.toolkit import (
+    address_of,
+    connect,
+    mailbox,
+    mobile_number,
+    pager_id,
+    sleep,
+    spell_ascii,
+)
 from ipage.wire.mail import Mail, compose
-from ipage.wire.seven_bit import transliterate
 
 GATEWAY_MAX_LENGTH = 160
 TEST_INTERVAL = 300.0
@@ -100,11 +103,9 @@ class Email:
     async def _connect(self) -> Session:
         timeout = self._settings.timeout
         link = Link(self._reactor, timeout)
-        try:
-            await connect_within(self._reactor, timeout, self._endpoint, link)
-        except ConnectionError as error:
-            cause = f"Cannot connect to the mail server: {error}."
-            raise CarrierDown(cause, Result.DIALUP_ERROR, scope=Scope.CARRIER) from None
+        await connect(
+            self._reactor, self._endpoint, link, timeout=timeout, peer="the mail server"
+        )
         return Session(link, self._settings, self._context)
 
 
@@ -122,7 +123,7 @@ class EmailPager(Gateway):
         return pager_id(address)
 
     def spell(self, text: str) -> str:
-        return transliterate(text)
+        return spell_ascii(text)
 
 
 class EmailSms(Gateway):

@@ -6,7 +6,7 @@ from twisted.internet.address import IPv4Address, IPv6Address
 from twisted.internet.interfaces import IOpenSSLClientConnectionCreator, IPushProducer
 from zope.interface import implementer
 
-from ipage.carriers.link import CommandLink, LinkFailed
+from ipage.toolkit import CommandLink, LinkFailed
 from ipage.wire.mail import BadReply, Reply, read_reply
 
 

@@ -11,7 +11,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Literal
 
-from ipage.carriers.link import LinkFailed
 from ipage.carriers.mail import answers
 from ipage.carriers.mail.link import Link
 from ipage.carriers.mail.settings import MailSettings
@@ -22,8 +21,7 @@ from ipage.interfaces import (
     ICarrierContext,
     Sent,
 )
-from ipage.model.refusal import quote
-from ipage.model.setting import hide
+from ipage.toolkit import LinkFailed, Redactor, quote
 from ipage.wire.mail import Reply, extensions, stuff_dots
 
 _MAX_QUOTED = 200
@@ -178,4 +176,4 @@ class Session:
 
     def _masked(self, text: str) -> str:
         # A server may echo a command, and with it the password as it was sent.
-        return hide(self._secrets, text)
+        return Redactor(self._secrets).hide_secrets(text)

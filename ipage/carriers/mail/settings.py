@@ -9,11 +9,10 @@ from attrs import field, frozen
 from attrs.validators import ge, gt, le, optional
 from twisted.internet.interfaces import IOpenSSLClientConnectionCreator
 
-from ipage.carriers.addresses import domain_name, mailbox
 from ipage.carriers.mail.relay import Relay, Tls
-from ipage.carriers.trust import verifier
-from ipage.certificates import read_certificates
 from ipage.interfaces import ClientEndpoint, Secret, SettingError
+from ipage.toolkit import mailbox, tls_options
+from ipage.wire.addresses import domain_name
 
 
 @frozen(kw_only=True, slots=False)
@@ -52,7 +51,7 @@ class MailSettings:
         if not hostname:
             raise SettingError("hostname", "is needed, as the endpoint names no host")
         try:
-            return verifier(hostname, self.ca_file)
+            return tls_options(hostname, self.ca_file)
         except UnicodeError:
             key = "hostname" if self.hostname else "endpoint"
             raise SettingError(
@@ -69,7 +68,7 @@ class MailSettings:
     @ca_file.validator
     def _check_ca_file(self, _: object, path: Path | None) -> None:
         if path is not None:
-            read_certificates(path)
+            tls_options("localhost", path)
 
     def __attrs_post_init__(self) -> None:
         self._check_tls()

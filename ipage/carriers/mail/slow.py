@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from twisted.internet.interfaces import IReactorTime
 
-from ipage.timing import monotonic
+from ipage.toolkit import monotonic
 
 SLOW_SECONDS = 2.0
 # Servers limit the connections of one client.

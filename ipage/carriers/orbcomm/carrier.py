@@ -1,14 +1,13 @@
 """The ORBCOMM carrier."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 
 from twisted.application.service import Service
 from twisted.internet.defer import Deferred
 from zope.interface import implementer
 
-from ipage.carriers.http.polling import PollRequests, Request
 from ipage.carriers.orbcomm.retrieval import Retrieval
 from ipage.carriers.orbcomm.session import Exchange, Session
 from ipage.carriers.orbcomm.settings import OrbcommOptions, OrbcommSettings
@@ -39,9 +38,9 @@ from ipage.interfaces import (
     Sent,
     SettingError,
 )
+from ipage.toolkit import PollRequests, spell_ascii
 from ipage.wire import orbcomm as wire
 from ipage.wire.orbcomm import Code
-from ipage.wire.seven_bit import transliterate
 
 # Every other status means that it is still on its way.
 _ENDINGS = {
@@ -103,7 +102,7 @@ class Orbcomm(Service):
         return address
 
     def spell(self, text: str) -> str:
-        return text if self._settings.binary else transliterate(text)
+        return text if self._settings.binary else spell_ascii(text)
 
     def fits(self, fragment: Fragment) -> bool:
         return len(wire.body(*self._content(fragment))) <= wire.MAX_BODY
@@ -120,7 +119,7 @@ class Orbcomm(Service):
         return fragment.text, self._settings.binary or data is not None, data
 
     async def send(self, fragment: Fragment) -> Sent:
-        subject = transliterate(fragment.subject)
+        subject = spell_ascii(fragment.subject)
         exchange = await self._session.call(
             wire.send_message(
                 fragment.address,
@@ -139,7 +138,9 @@ class Orbcomm(Service):
         )
 
     async def poll(self, outstanding: Sequence[Outstanding]) -> None:
-        requests: dict[str, Request] = {"retrieve messages": self._retrieval.retrieve}
+        requests: dict[str, Callable[[], Awaitable[object]]] = {
+            "retrieve messages": self._retrieval.retrieve
+        }
         for sent in outstanding:
             if not sent.delivered:
                 purpose = f"follow message {sent.reference}"

@@ -6,7 +6,6 @@ from hashlib import sha256
 
 from twisted.internet.interfaces import IDelayedCall, IReactorTime
 
-from ipage.carriers.http.polling import PollRequests
 from ipage.carriers.orbcomm.session import Session
 from ipage.carriers.orbcomm.settings import OrbcommSettings
 from ipage.interfaces import (
@@ -16,8 +15,7 @@ from ipage.interfaces import (
     Incoming,
     Scope,
 )
-from ipage.model.refusal import quote
-from ipage.timing import cancel
+from ipage.toolkit import PollRequests, cancel, quote
 from ipage.wire import orbcomm as wire
 from ipage.wire.orbcomm import Code, Originated
 

@@ -9,10 +9,6 @@ from twisted.internet.defer import CancelledError, Deferred, DeferredLock
 from twisted.internet.interfaces import IDelayedCall
 from twisted.logger import Logger
 
-from ipage.carriers.http.client import HttpClient
-from ipage.carriers.http.polling import carrier_down
-from ipage.carriers.http.response import with_reason
-from ipage.carriers.http.settings import url_secrets
 from ipage.carriers.orbcomm.settings import OrbcommSettings
 from ipage.interfaces import (
     CarrierDown,
@@ -22,10 +18,11 @@ from ipage.interfaces import (
     Result,
     Scope,
 )
-from ipage.timing import cancel
+from ipage.toolkit import HttpClient, Redactor, cancel
 from ipage.wire import orbcomm as wire
 from ipage.wire.orbcomm import Call, Code, Reply
-from ipage.wire.redaction import Redactor
+from ipage.wire.reason import with_reason
+from ipage.wire.url import url_secrets
 
 # Room for 200 bodies of 2,000 characters, were every one of them escaped.
 _MAX_ANSWER = 4 * 1024 * 1024
@@ -136,7 +133,12 @@ class Session:
             # Whatever became of the login, no message has left.
             if error.result is Result.SEND_ERROR:
                 error.result = Result.LOGON_NOT_ACCEPTED
-            raise carrier_down(error) from None
+            raise CarrierDown(
+                error.cause,
+                error.result,
+                retry_after=error.retry_after,
+                scope=Scope.CARRIER,
+            ) from None
         id = exchange.reply.number("SESSION_ID")
         if exchange.code != Code.SUCCESS or not id:
             raise exchange.login_failure()

@@ -10,8 +10,9 @@ from zoneinfo import ZoneInfo
 from attrs import field, frozen
 from attrs.validators import ge, gt, le, optional
 
-from ipage.carriers.http.settings import HttpSettings, check_url
 from ipage.interfaces import ESSENTIAL, Secret, SettingError
+from ipage.toolkit import HttpSettings
+from ipage.wire.url import check_url
 
 _MINUTE = 60.0
 

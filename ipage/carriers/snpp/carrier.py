@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from zope.interface import alsoProvides, implementer
 
-from ipage.carriers.addresses import address_of, pager_id
 from ipage.carriers.snpp.options import SnppOptions
 from ipage.carriers.snpp.session import NOT_IMPLEMENTED, Session
 from ipage.carriers.snpp.settings import SnppSettings
@@ -35,7 +34,7 @@ from ipage.interfaces import (
     Scope,
     Sent,
 )
-from ipage.timing import monotonic
+from ipage.toolkit import address_of, monotonic, pager_id
 from ipage.wire import snpp_client
 
 MAX_LENGTH = 1000

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from ipage.carriers.link import CommandLink, LinkFailed
 from ipage.carriers.snpp.answers import Verdict, judge
 from ipage.carriers.snpp.settings import SnppSettings
 from ipage.interfaces import (
@@ -14,10 +13,9 @@ from ipage.interfaces import (
     Result,
     Scope,
 )
-from ipage.model.refusal import quote
-from ipage.timing import connect_within
+from ipage.toolkit import CommandLink, LinkFailed, Redactor, connect, quote
 from ipage.wire import snpp_client
-from ipage.wire.redaction import Redactor, hide_codes
+from ipage.wire.redaction import hide_codes
 from ipage.wire.snpp import GREETING, RELAY
 from ipage.wire.snpp_client import BadReply, Reply, command, data_lines, read_reply
 
@@ -65,13 +63,13 @@ class Session:
     async def __aenter__(self) -> Session:
         settings, context = self._settings, self._context
         endpoint = context.endpoint(settings.endpoint)
-        try:
-            await connect_within(
-                context.reactor, settings.timeout, endpoint, self._link
-            )
-        except ConnectionError as error:
-            cause = f"Cannot connect to the SNPP server: {error}."
-            raise CarrierDown(cause, Result.DIALUP_ERROR, scope=Scope.CARRIER) from None
+        await connect(
+            context.reactor,
+            endpoint,
+            self._link,
+            timeout=settings.timeout,
+            peer="the SNPP server",
+        )
         try:
             await self._open()
         except Exception:

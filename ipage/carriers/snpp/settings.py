@@ -5,8 +5,8 @@ import re
 from attrs import field, frozen
 from attrs.validators import ge, gt, le, optional
 
-from ipage.carriers.addresses import PAGER_ID
 from ipage.interfaces import ClientEndpoint, Secret, SettingError
+from ipage.wire.addresses import PAGER_ID
 
 
 @frozen(kw_only=True)

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 
 from zope.interface import implementer
 
-from ipage.carriers.addresses import pager_id
 from ipage.carriers.tap.call import Call, to_payload
 from ipage.carriers.tap.line import Line
 from ipage.carriers.tap.modem import Modem
@@ -16,7 +15,6 @@ from ipage.carriers.tap.settings import (
 )
 from ipage.interfaces import (
     AddressType,
-    CarrierDown,
     CarrierKind,
     CarrierType,
     Fragment,
@@ -24,13 +22,10 @@ from ipage.interfaces import (
     ICarrier,
     ICarrierContext,
     IMeasuringCarrier,
-    Result,
-    Scope,
     Sent,
 )
-from ipage.timing import connect_within
+from ipage.toolkit import connect, pager_id, spell_ascii
 from ipage.wire import hayes
-from ipage.wire.seven_bit import transliterate
 
 MAX_LENGTH = 1000
 TEST_INTERVAL = 300.0
@@ -57,7 +52,7 @@ class TapCarrier(ABC):
         return pager_id(address, self._tap.id_pattern)
 
     def spell(self, text: str) -> str:
-        return transliterate(text).replace("\t", " ")
+        return spell_ascii(text).replace("\t", " ")
 
     def fits(self, fragment: Fragment) -> bool:
         tap, address, text = self._tap, fragment.address, fragment.text
@@ -91,13 +86,13 @@ class TapIp(TapCarrier):
 
     async def _connect(self) -> Line:
         line = Line(self._context)
-        try:
-            await connect_within(
-                self._context.reactor, self._tap.t3, self._endpoint, line
-            )
-        except ConnectionError as error:
-            cause = f"Cannot connect to the terminal: {error}."
-            raise CarrierDown(cause, Result.DIALUP_ERROR, scope=Scope.CARRIER) from None
+        await connect(
+            self._context.reactor,
+            self._endpoint,
+            line,
+            timeout=self._tap.t3,
+            peer="the terminal",
+        )
         return line
 
 

@@ -11,7 +11,7 @@ from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
 
 from ipage.interfaces import ICarrierContext
-from ipage.timing import Signal, cancel, monotonic
+from ipage.toolkit import Signal, cancel, monotonic
 from ipage.wire import hayes, tap
 
 _MAX_EVENTS = 256

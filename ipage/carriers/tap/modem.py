@@ -5,7 +5,7 @@ import contextlib
 from ipage.carriers.tap.line import Line, LineDropped
 from ipage.carriers.tap.settings import ModemSettings
 from ipage.interfaces import CarrierDown, IDevice, Result, Scope
-from ipage.timing import sleep
+from ipage.toolkit import sleep
 from ipage.wire import hayes
 from ipage.wire.tap import CR, Text
 

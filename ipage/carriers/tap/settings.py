@@ -6,8 +6,8 @@ from typing import Literal
 from attrs import field, frozen
 from attrs.validators import ge, gt, le
 
-from ipage.carriers.addresses import PAGER_ID
 from ipage.interfaces import ClientEndpoint, DeviceName, Secret
+from ipage.wire.addresses import PAGER_ID
 from ipage.wire.tap import MAX_PAYLOAD
 
 # What Zetron's terminals say, in place of response codes.

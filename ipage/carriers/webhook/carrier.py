@@ -9,10 +9,6 @@ from twisted.application.service import Service
 from twisted.internet.defer import Deferred
 from zope.interface import implementer
 
-from ipage.carriers.addresses import mobile_number
-from ipage.carriers.http.client import HttpClient
-from ipage.carriers.http.response import Response, with_reason
-from ipage.carriers.http.settings import keys_in, url_secrets
 from ipage.carriers.webhook.settings import WebhookSettings
 from ipage.interfaces import (
     BadAddress,
@@ -27,9 +23,10 @@ from ipage.interfaces import (
     Scope,
     Sent,
 )
-from ipage.model.setting import hide
+from ipage.toolkit import HttpClient, HttpResponse, Redactor, mobile_number
 from ipage.wire import webhook as fill
-from ipage.wire.redaction import Redactor, encodings
+from ipage.wire.reason import with_reason
+from ipage.wire.url import keys_in, url_secrets
 from ipage.wire.webhook import BadValue, Values
 
 _TOO_LARGE = (413, 414)
@@ -130,7 +127,7 @@ class Webhook(Service):
         template = self._settings.json_template
         return None if template is None else fill.json_body(template, values)
 
-    def _verdict(self, response: Response) -> tuple[type[DeliveryError], Scope]:
+    def _verdict(self, response: HttpResponse) -> tuple[type[DeliveryError], Scope]:
         # Providers give most statuses, even 400 and 404, for a bad address and for a
         # bad account alike.
         status = response.status
@@ -143,7 +140,9 @@ class Webhook(Service):
 
     def _masked(self, heading: str, body: bytes | None) -> bytes:
         """For the trace."""
-        text = hide(self._encoded_secrets, (body or b"").decode(errors="replace"))
+        text = Redactor(self._secrets).hide_secrets(
+            (body or b"").decode(errors="replace")
+        )
         return f"{heading}\n{text}".encode()
 
     def _redactor(self, fragment: Fragment) -> Redactor:
@@ -173,10 +172,6 @@ class Webhook(Service):
             *url_secrets(settings.url),
             *keys_in(*settings.headers.values()),
         ]
-
-    @cached_property
-    def _encoded_secrets(self) -> list[str]:
-        return encodings(*self._secrets)
 
 
 def _subject(fragment: Fragment) -> str:

@@ -8,8 +8,9 @@ from typing import Literal
 
 from attrs import field, frozen
 
-from ipage.carriers.http.settings import HttpSettings, check_url
 from ipage.interfaces import Secret, SettingError
+from ipage.toolkit import HttpSettings
+from ipage.wire.url import check_url
 from ipage.wire.webhook import names_in, names_in_json
 
 _DEFAULT_JSON = '{"address": "{address}", "text": "{text}"}'

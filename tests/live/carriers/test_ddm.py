@@ -3,7 +3,6 @@ from pytest_twisted import ensureDeferred
 from twisted.internet import reactor
 
 from ipage.carriers.ddm import ddm
-from ipage.carriers.http.polling import MAX_UNANSWERED
 from ipage.interfaces import (
     BadAddress,
     Callback,
@@ -18,6 +17,7 @@ from ipage.interfaces import (
     Scope,
 )
 from ipage.testing import Bench, DdmService, HttpAnswer
+from ipage.toolkit._polling import MAX_UNANSWERED
 from tests.web import Callbacks, asking_to_wait, failure, outstanding, traced, url_of
 
 PHONE = "+447700900123"

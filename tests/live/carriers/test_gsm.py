@@ -7,9 +7,9 @@ from pytest_twisted import ensureDeferred
 from twisted.internet import reactor
 from twisted.internet.protocol import Protocol
 
-from ipage.carriers import device
-from ipage.carriers.context import CarrierContext
 from ipage.carriers.gsm.carrier import gsm
+from ipage.hosting import device
+from ipage.hosting.carrier_context import CarrierContext
 from ipage.interfaces import (
     CarrierDown,
     Fragment,

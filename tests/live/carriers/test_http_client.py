@@ -13,10 +13,10 @@ from twisted.internet.error import CannotListenError
 from twisted.internet.protocol import Factory, Protocol
 from twisted.protocols.tls import TLSMemoryBIOFactory
 
-from ipage.carriers.http.client import MAX_ANSWER
 from ipage.carriers.webhook.carrier import webhook
 from ipage.interfaces import CarrierDown, DeliveryError, Result, Scope
 from ipage.testing import Bench, HttpAnswer, WebhookReceiver
+from ipage.toolkit._http.client import MAX_ANSWER
 from tests.certificates import self_signed
 from tests.web import failure, traced, url_of
 from tests.world import free_port, missing, until

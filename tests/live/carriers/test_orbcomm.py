@@ -457,7 +457,7 @@ async def test_a_device_is_online_only_if_lately_heard(bench, gateway, version):
 
 
 def test_only_a_gateway_on_loopback_may_be_asked_more_often(monkeypatch):
-    monkeypatch.setattr("ipage.carriers.http.settings.Origin.is_local", False)
+    monkeypatch.setattr("ipage.wire.url.Origin.is_local", False)
     keys = {"url": "http://127.0.0.1:1/", "login": "a", "password": "b"}
     with pytest.raises(ValueError, match="retrieve_interval: must be at least 60"):
         Bench(reactor, orbcomm, {**keys, "retrieve_interval": 59})

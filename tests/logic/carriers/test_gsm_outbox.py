@@ -4,9 +4,9 @@ from twisted.internet.defer import Deferred
 from twisted.internet.task import Clock
 from twisted.trial.unittest import SynchronousTestCase
 
-from ipage.carriers.context import CarrierContext
 from ipage.carriers.gsm.outbox import Outbox
 from ipage.carriers.gsm.settings import GsmSettings
+from ipage.hosting.carrier_context import CarrierContext
 from ipage.interfaces import Fragment
 from ipage.testing import MemoryMailroom
 from ipage.wire.sms.pdu import Stamp, StatusReport

@@ -4,10 +4,10 @@ from twisted.internet.defer import Deferred
 from twisted.internet.testing import StringTransport
 from twisted.trial.unittest import SynchronousTestCase
 
-from ipage.carriers.context import CarrierContext
 from ipage.carriers.tap.call import Call
 from ipage.carriers.tap.line import Line
 from ipage.carriers.tap.settings import TapSettings
+from ipage.hosting.carrier_context import CarrierContext
 from ipage.interfaces import (
     CallEnded,
     CarrierDown,

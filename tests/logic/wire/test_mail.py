@@ -6,8 +6,8 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from ipage.carriers.addresses import mailbox, mobile_number, pager_id
 from ipage.interfaces import Attachment, BadAddress
+from ipage.wire.addresses import mailbox, mobile_number, pager_id
 from ipage.wire.mail import (
     BadReply,
     Mail,

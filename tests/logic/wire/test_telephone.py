@@ -6,8 +6,8 @@ import phonenumbers
 import pytest
 from phonenumbers import PhoneNumberFormat, PhoneNumberType
 
-from ipage.carriers.addresses import full_number, pager_id
 from ipage.interfaces import BadAddress
+from ipage.wire.addresses import full_number, pager_id
 from ipage.wire.telephone import has_second_number, index_key, same_address, to_dial
 from tests.world import ROOT
 

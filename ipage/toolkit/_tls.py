@@ -11,7 +11,7 @@ from twisted.internet.ssl import (
 from ipage.certificates import read_certificates
 
 
-def verifier(hostname: str, ca_file: Path | None) -> IOpenSSLClientConnectionCreator:
+def tls_options(hostname: str, ca_file: Path | None) -> IOpenSSLClientConnectionCreator:
     """Trust the authorities in the file, or else the machine's."""
     roots = trustRootFromCertificates(read_certificates(ca_file)) if ca_file else None
     return optionsForClientTLS(hostname, roots)

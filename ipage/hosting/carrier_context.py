@@ -7,7 +7,7 @@ from attrs import frozen
 from twisted.internet.interfaces import IStreamClientEndpoint
 from zope.interface import implementer
 
-from ipage.carriers.endpoints import client_endpoint
+from ipage.hosting.endpoints import client_endpoint
 from ipage.interfaces import (
     ClientEndpoint,
     DeviceName,

@@ -7,9 +7,8 @@ Each rule returns the form that is stored and sent, or raises `BadAddress`.
 import re
 from collections.abc import Callable
 
-import idna
-
-from ipage.interfaces import BadAddress, Fragment, MessageRefused, Result, Scope
+from ipage.model.codes import Result
+from ipage.model.delivery import BadAddress, Fragment, MessageRefused, Scope
 from ipage.wire import telephone
 
 # A word with no digit in it is more likely a misspelt name than a pager.
@@ -84,12 +83,16 @@ def mailbox(address: str) -> str:
 def domain_name(name: str) -> str:
     """In lower-case ASCII, however it was written."""
     try:
-        # Python's own codec is IDNA 2003, which takes straße.de for strasse.de.
-        name = (
-            name.lower() if name.isascii() else idna.encode(name, uts46=True).decode()
-        )
+        name = name.lower() if name.isascii() else _punycode(name)
     except UnicodeError:
         name = ""
     if len(name) > 253 or not _DOMAIN.fullmatch(name):
         raise BadAddress("a domain is a name such as example.com")
     return name
+
+
+def _punycode(name: str) -> str:
+    # Python's own codec is IDNA 2003, which takes straße.de for strasse.de.
+    import idna
+
+    return idna.encode(name, uts46=True).decode()

@@ -1,21 +1,15 @@
-"""The keys that every HTTP carrier takes."""
+"""The server that a URL names, and the parts of a URL that may be secret."""
 
 from __future__ import annotations
 
 import re
-from functools import cached_property
 from ipaddress import ip_address
-from pathlib import Path
 from urllib.parse import urlsplit
 
-from attrs import field, frozen
-from attrs.validators import ge, gt, le
-from twisted.internet.interfaces import IOpenSSLClientConnectionCreator
+from attrs import frozen
 
-from ipage.carriers.addresses import domain_name
-from ipage.carriers.trust import verifier
-from ipage.certificates import read_certificates
-from ipage.interfaces import Secret, SettingError
+from ipage.model.setting import Secret
+from ipage.wire.addresses import domain_name
 
 _PORTS = {"http": 80, "https": 443}
 _AUTHORITY = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[^\[\]:]+)(:[0-9]*)?")
@@ -82,34 +76,3 @@ def url_secrets(*urls: Secret | None) -> list[str]:
         path = parts.path if parts.path != "/" else ""
         secrets += [url.value, path, parts.query, *keys_in(path, parts.query)]
     return secrets
-
-
-@frozen(kw_only=True, slots=False)
-class HttpSettings:
-    url: Secret = field(validator=check_url)
-    ca_file: Path | None = field(default=None)
-    timeout: float = field(default=30.0, validator=gt(0))
-    connections: int = field(default=4, validator=[ge(1), le(100)])
-    keep_alive: float = field(default=30.0, validator=ge(0))
-
-    @cached_property
-    def origin(self) -> Origin:
-        return Origin.of(self.url.value)
-
-    @cached_property
-    def tls_options(self) -> IOpenSSLClientConnectionCreator | None:
-        if not self.origin.secure:
-            return None
-        try:
-            return verifier(self.origin.host, self.ca_file)
-        except UnicodeError:
-            raise SettingError("url", "names no host that can be certified") from None
-
-    @ca_file.validator
-    def _check_ca_file(self, _: object, path: Path | None) -> None:
-        if path is not None:
-            read_certificates(path)
-
-    def __attrs_post_init__(self) -> None:
-        if self.tls_options is None and self.ca_file:
-            raise SettingError("ca_file", "has no effect unless url is https")

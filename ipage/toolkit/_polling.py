@@ -72,7 +72,12 @@ class PollRequests:
         try:
             await self._probe()
         except DeliveryError as error:
-            raise carrier_down(error) from None
+            raise CarrierDown(
+                error.cause,
+                error.result,
+                retry_after=error.retry_after,
+                scope=Scope.CARRIER,
+            ) from None
         self._down = False
 
     def _note_failure(self, purpose: str, cause: str) -> None:
@@ -86,10 +91,3 @@ class PollRequests:
         self._failed[purpose] = cause
         if len(self._failed) > _MAX_REMEMBERED:
             del self._failed[next(iter(self._failed))]
-
-
-def carrier_down(error: DeliveryError) -> CarrierDown:
-    """For the failure of a request that was about no message."""
-    return CarrierDown(
-        error.cause, error.result, retry_after=error.retry_after, scope=Scope.CARRIER
-    )

@@ -19,8 +19,8 @@ from twisted.python.failure import Failure
 from twisted.web.client import HTTPConnectionPool
 from zope.interface import implementer
 
-from ipage.carriers.http.settings import HttpSettings
 from ipage.timing import Signal, cancel, connect_within, sleep
+from ipage.toolkit._http.settings import HttpSettings
 
 _CLOSING_SECONDS = 1.0
 # Twisted knows only "Connection: close" in lower case, and hides that header.

@@ -6,7 +6,7 @@ from typing import TypeVar
 from attrs import field, frozen
 
 from ipage.interfaces import CarrierDown, DeliveryError, Result, Scope
-from ipage.wire.reason import is_for_people, read_reason
+from ipage.wire.reason import is_for_people, read_reason, with_reason
 from ipage.wire.redaction import Redactor, encodings
 from ipage.wire.xml import BadDocument
 
@@ -19,7 +19,7 @@ _BUSY_STATUSES = (429, 503)
 
 
 @frozen
-class Response:
+class HttpResponse:
     """
     @ivar body: As much of it as came, within the limits.
     @ivar flaw: Why that is not all of it, in words that can end a sentence.
@@ -91,7 +91,3 @@ class Response:
                 reason = self.reason(redactor) if is_for_people(self.body) else ""
                 cause = with_reason(f"The answer cannot be read, as {error}", reason)
         raise self.failure(CarrierDown, self.scope, cause)
-
-
-def with_reason(summary: str, reason: str) -> str:
-    return f"{summary}: {reason}." if reason else f"{summary}."

@@ -23,12 +23,12 @@ from twisted.web.http_headers import Headers
 from twisted.web.iweb import IAgent, IAgentEndpointFactory, IBodyProducer
 from zope.interface import implementer
 
-from ipage.carriers.http.connections import Connection, Connections
-from ipage.carriers.http.response import Response
-from ipage.carriers.http.settings import HttpSettings
 from ipage.interfaces import CarrierDown, Result, Scope
 from ipage.model.delivery import MAX_RETRY_AFTER
 from ipage.timing import cancel
+from ipage.toolkit._http.connections import Connection, Connections
+from ipage.toolkit._http.response import HttpResponse
+from ipage.toolkit._http.settings import HttpSettings
 
 MAX_ANSWER = 256 * 1024
 
@@ -52,7 +52,7 @@ class HttpClient:
 
     async def request(
         self, method: str, url: str, headers: Mapping[str, str], body: bytes | None
-    ) -> Response:
+    ) -> HttpResponse:
         """
         @param url: On the server that the settings name.
         @param headers: By their names in lower case.
@@ -98,7 +98,7 @@ class HttpClient:
             cause = f"Cannot connect to the server: {error}."
             raise CarrierDown(cause, Result.DIALUP_ERROR, scope=Scope.CARRIER) from None
 
-    async def _read(self, response: Any, connection: Connection) -> Response:
+    async def _read(self, response: Any, connection: Connection) -> HttpResponse:
         pieces: list[bytes] = []
         flaw = ""
         try:
@@ -110,7 +110,7 @@ class HttpClient:
             connection.loseConnection()
         wait = response.headers.getRawHeaders(b"retry-after", [b""])[0]
         retry_after = _seconds(wait.decode("latin-1").strip(), self._reactor)
-        return Response(response.code, b"".join(pieces), retry_after, flaw)
+        return HttpResponse(response.code, b"".join(pieces), retry_after, flaw)
 
 
 def _seconds(retry_after: str, clock: IReactorTime) -> float:

@@ -1,0 +1,1 @@
+"""The server's side of a plugin: what it lends to one, and how it runs one."""

@@ -1,0 +1,1 @@
+"""The HTTP client. Only `client` and `connections` load treq and Twisted Web."""
