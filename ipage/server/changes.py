@@ -63,5 +63,5 @@ def _singly(assembly: Assembly) -> Iterator[Change]:
         yield Change(ports=ports, lines={name}, has_listener=name in listened)
     for carrier in assembly.config.carriers:
         route = assembly.carriers[carrier.common.id].route
-        lines = {route.line, getattr(carrier.settings, "device", None)}
+        lines = {route.line, *assembly.possible_devices(carrier)}
         yield Change({route.id}, lines=set(filter(None, lines)))

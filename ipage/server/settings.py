@@ -1,37 +1,58 @@
-"""The secrets and certificates that settings hold."""
+"""The devices, secrets and certificates that settings hold."""
 
 import hashlib
 import re
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from itertools import chain
 from pathlib import Path
+from typing import Any, get_args, get_origin
 
 import attrs
 
 from ipage.model.hints import field_types
-from ipage.model.setting import ClientEndpoint, Secret, ServerEndpoint
+from ipage.model.setting import ClientEndpoint, DeviceName, Secret, ServerEndpoint
+
+
+def devices_in(settings: object) -> list[str]:
+    """Each device that a `DeviceName` names, once."""
+    names = (value for hint, value in _values_in(settings) if hint is DeviceName)
+    return list(dict.fromkeys(names))
 
 
 def secrets_in(settings: object) -> list[Secret]:
-    if not attrs.has(type(settings)):
-        return []
-    fields = (getattr(settings, name) for name in field_types(type(settings)))
-    values = chain.from_iterable(f if isinstance(f, tuple) else [f] for f in fields)
-    return [each for each in values if isinstance(each, Secret) and each.value]
+    values = (value for _, value in _values_in(settings))
+    return [value for value in values if isinstance(value, Secret) and value.value]
 
 
 def certificates_in(settings: object) -> list[bytes]:
     """Digests of the PEM files that settings name, so that a renewal is a change."""
-    if not attrs.has(type(settings)):
-        return []
     paths: list[Path] = []
-    for name, hint in field_types(type(settings)).items():
-        value = getattr(settings, name)
-        if value and hint in (ClientEndpoint, ServerEndpoint):
+    for hint, value in _values_in(settings):
+        if hint in (ClientEndpoint, ServerEndpoint) and isinstance(value, str):
             paths += map(Path, re.split("[:=]", value))
         elif isinstance(value, Path):
             paths.append(value)
     return [hashlib.sha256(pem).digest() for path in paths if (pem := _pem_in(path))]
+
+
+def _values_in(value: Any, hint: Any = None) -> Iterator[tuple[Any, Any]]:
+    """Every value with its declared type, through lists, tables and inner classes."""
+    arguments = get_args(hint) if get_origin(hint) in (tuple, dict) else (None, None)
+    if isinstance(value, tuple | list):
+        for item in value:
+            yield from _values_in(item, arguments[0])
+    elif isinstance(value, Mapping):
+        for item in value.values():
+            yield from _values_in(item, arguments[-1])
+    elif attrs.has(type(value)) and not isinstance(value, Secret):
+        try:
+            hints = field_types(type(value))
+        except NameError:
+            return  # Not a class that is read from a table: a converter made it.
+        for name, inner_hint in hints.items():
+            yield from _values_in(getattr(value, name, None), inner_hint)
+    elif value:
+        yield hint, value
 
 
 def _pem_in(path: Path) -> bytes | None:
