@@ -1,10 +1,17 @@
-"""What a carrier provides, and what it may rely on. This module is public API."""
+"""What a plugin provides, and what it may rely on. This module is public API."""
 
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Collection, Iterable, Sequence
+from datetime import tzinfo
 from typing import Any, Literal
 
 from attrs import frozen
-from twisted.internet.interfaces import IProtocol, IStreamClientEndpoint
+from twisted.application.service import IService
+from twisted.internet.defer import Deferred
+from twisted.internet.interfaces import (
+    IProtocol,
+    IProtocolFactory,
+    IStreamClientEndpoint,
+)
 from twisted.plugin import IPlugin
 from zope.interface import Attribute, Interface, implementer
 
@@ -21,8 +28,18 @@ from ipage.model.delivery import (
     Scope,
     Sent,
 )
+from ipage.model.message import DEFAULT_AGE_MINUTES
 from ipage.model.options import ESSENTIAL
-from ipage.model.setting import ClientEndpoint, DeviceName, Secret, SettingError
+from ipage.model.paging import LoginEnded, Paged, Refused, StoredMessage, TryAgain
+from ipage.model.setting import (
+    ClientEndpoint,
+    DeviceName,
+    Network,
+    Recipient,
+    Secret,
+    ServerEndpoint,
+    SettingError,
+)
 from ipage.model.twoway import (
     Callback,
     CallbackAnswer,
@@ -58,31 +75,45 @@ __all__ = [
     "ICarrierContext",
     "ICarrierType",
     "ICheckingCarrier",
+    "IClientProtocol",
     "IDevice",
     "IDialogueCarrier",
+    "IListenerContext",
+    "IListenerType",
     "ILocatingCarrier",
+    "ILogin",
     "IMailroom",
     "IMeasuringCarrier",
     "IMonitoredCarrier",
+    "IPager",
     "IPollingCarrier",
     "IPresenceCarrier",
     "IReceiptCarrier",
     "IReplyCarrier",
     "ITestableCarrier",
     "Incoming",
+    "ListenerType",
+    "LoginEnded",
     "MessageDeferred",
     "MessageRefused",
+    "Network",
     "Outstanding",
+    "Paged",
     "Presence",
     "Priority",
     "Progress",
     "Question",
     "Receipt",
+    "Recipient",
+    "Refused",
     "Result",
     "Scope",
     "Secret",
     "Sent",
+    "ServerEndpoint",
     "SettingError",
+    "StoredMessage",
+    "TryAgain",
 ]
 
 
@@ -389,3 +420,172 @@ class CarrierType:
 
     def build(self, settings: Any, context: ICarrierContext) -> ICarrier:
         return self.carrier(settings, context)
+
+
+class IPager(Interface):
+    """
+    Pages as one account. Call it on the reactor's thread.
+
+    Its methods fail only with `Refused`, which is final, or with `TryAgain`.
+    """
+
+    def page(
+        to: Sequence[str],
+        text: str,
+        *,
+        priority: Priority = Priority.NORMAL,
+        key: str | None = None,
+        key_seconds: float = 86400.0,
+        client: str = "",
+        source: Literal["tcp", "local", "file"] | None = None,
+        subject: str = "",
+        caller: str = "",
+        age: int = DEFAULT_AGE_MINUTES,
+        hold_until: float | None = None,
+    ) -> Deferred[Paged]:
+        """
+        Store a page, and fire once it is synced to disk.
+
+        Pages are stored in the order of the calls, though a critical one may overtake.
+        Cancelling the result does not stop it. A text that is too long is cut, and a
+        recipient that reaches nobody is recorded as failed and spoils no other.
+
+        @param key: A repeat with this key, within `key_seconds`, pages nobody again.
+            Listeners of one type share each account's keys.
+        @param client: Who sent it, for the history and the log.
+        @param source: How it came, for the history. The default is "local" for a
+            listener that has a device, and otherwise "tcp".
+        @param age: Minutes after which it is no longer worth sending.
+        @param hold_until: When to send it, in seconds since 1970.
+        """
+
+    def check() -> Awaitable[None]:
+        """Raise `TryAgain` if it is known that no page can be stored now."""
+
+    def look_up(recipient: str) -> Awaitable[frozenset[CarrierKind]]:
+        """
+        Return the kinds of carrier that a page might leave by. A policy has them all.
+
+        @raise Refused: It reaches nobody.
+        """
+
+    def names_among(
+        texts: Collection[str], *, exactly: bool = False
+    ) -> Awaitable[set[str]]:
+        """
+        Return those that would be read as names in the directory, not as addresses.
+
+        @param exactly: Do not take ``Ward4`` for "Ward 4".
+        """
+
+
+class ILogin(IPager):
+    """Pages as the account that a client has proved, until that ends: `LoginEnded`."""
+
+    def log_out() -> None:
+        """Call this when the client has gone."""
+
+
+class IListenerContext(IPager):
+    """What the server lends to a listener. It pages as the table's ``account``."""
+
+    reactor: Any = Attribute("As for a carrier.")
+    timezone: tzinfo = Attribute("The site's. A reload may change it.")
+
+    def listen(
+        description: ServerEndpoint,
+        factory: IProtocolFactory,
+        *,
+        allow: Iterable[Network] | None = None,
+        max_connections: int = 1000,
+    ) -> None:
+        """
+        Take connections on an endpoint. For a low port, call it in
+        `privilegedStartService`.
+
+        The server closes the port before it stops the listener, and afterwards any
+        connection that is left. When there are too many, it drops the idlest.
+
+        @raise SettingError: The port cannot be had. Let this pass.
+        """
+
+    def endpoint(description: ClientEndpoint) -> IStreamClientEndpoint:
+        """Return the endpoint that a setting describes, to connect to."""
+
+    def device(name: DeviceName) -> IDevice:
+        """Return the device that a setting names. No carrier can then use it."""
+
+    def log_in(
+        name: str, secret: str, client: str, ended: Callable[[str], object]
+    ) -> Awaitable[ILogin]:
+        """
+        Check an account's password or token. Wrong ones slow their `client` down.
+
+        @param client: Its IP address, or else empty.
+        @param ended: Once the login has ended, this is called with the cause each
+            second, until `ILogin.log_out`.
+        """
+
+    def warn(subject: str, detail: str, count: int = 1) -> None:
+        """
+        Log what a client can cause at will: ten lines a minute for each subject.
+
+        @param count: How many events it stands for, if it is only counted.
+        """
+
+    def on_thread(function: Callable[..., Any], *args: object) -> Deferred[Any]:
+        """Run work that would hold up the reactor."""
+
+
+class IClientProtocol(Interface):
+    """
+    A protocol, for `IListenerContext.listen`, that turns clients away in its own words.
+
+    After `connectionMade`, the server calls `admitted` or `turn_away`.
+    """
+
+    is_owed: bool = Attribute("While an answer is to come, its client is not dropped.")
+
+    def admitted() -> None:
+        """Begin the conversation."""
+
+    def turn_away(why: Literal["not allowed", "full", "idlest"]) -> None:
+        """Tell the client, and close. "idlest" comes later, to make room."""
+
+
+class IListenerType(Interface):
+    """What ``type`` selects in a ``[[listener]]`` table."""
+
+    name: str = Attribute("The value of ``type``.")
+    settings: type = Attribute("An attrs class whose fields are this type's own keys.")
+
+    def build(settings: Any, context: IListenerContext) -> IService:
+        """
+        Make a listener. ``ipage check`` does this too, so it must do no I/O.
+
+        If it has an attribute `health`, that is a `Health`, and is read each second.
+        """
+
+
+@implementer(IPlugin, IListenerType)
+@frozen(kw_only=True)
+class ListenerType:
+    """
+    An `IListenerType` made from a settings class and a service class.
+
+    The server reads ``account`` and ``carrier`` itself. Settings that declare
+    ``account`` with a default make it optional.
+
+    @ivar title: What the log calls its protocol, if not `name`.
+    @ivar exclusive: Keys whose values no two listeners can share. Endpoints to listen
+        on, and devices, need not be given.
+    """
+
+    name: str
+    settings: type
+    listener: Callable[[Any, IListenerContext], Any]
+    title: str | None = None
+    exclusive: tuple[str, ...] = ()
+
+    def build(self, settings: Any, context: IListenerContext) -> IService:
+        return IService(self.listener(settings, context))

@@ -12,7 +12,7 @@ import attrs
 from ipage.model.codes import Priority, priority_named
 from ipage.model.hints import field_types
 from ipage.model.refusal import quote
-from ipage.model.setting import Secret, SettingError
+from ipage.model.setting import Recipient, Secret, SettingError
 
 T = TypeVar("T")
 
@@ -54,7 +54,12 @@ class Reader:
 
     def __init__(self, folder: Path, parsers: Mapping[object, Parser]) -> None:
         self._folder = folder
-        self._parsers = {**parsers, Path: self._path, Secret: Secret}
+        self._parsers = {
+            **parsers,
+            Path: self._path,
+            Secret: Secret,
+            Recipient: _recipient,
+        }
 
     def read(self, cls: type[T], table: Mapping[str, Any], report: Report) -> T | None:
         """Take the keys that `cls` has. Return None if any problem was reported."""
@@ -102,7 +107,7 @@ class Reader:
             return (Secret(value),)
         if origin is tuple:
             # One recipient, say, needs no brackets.
-            lone = arguments[0] is str and isinstance(value, str)
+            lone = arguments[0] in (str, Recipient) and isinstance(value, str)
             items = [value] if lone else _typed(value, list)
             return tuple(self._items(items, arguments[0]))
         if origin is dict:
@@ -155,6 +160,12 @@ class Reader:
         if not secret:
             raise ValueError(f"{path} is empty")
         return Secret(secret)
+
+
+def _recipient(text: str) -> str:
+    if not text.strip():
+        raise ValueError("must name a recipient")
+    return text
 
 
 def _validate(field: "attrs.Attribute[Any]", value: Any) -> None:

@@ -1,18 +1,57 @@
-"""The listener types that a configuration can name."""
+"""The listener types that come with ipage."""
 
+from pkgutil import resolve_name
 from typing import Any
 
+from attrs import frozen
+from zope.interface import implementer
+
+from ipage.interfaces import IListenerType
 from ipage.listeners.listener import Listener
 from ipage.registry import Registry
 
-LISTENERS: Registry[type[Listener[Any]]] = Registry(
-    {
-        "ipp": "ipage.listeners.ipp.connection:IppListener",
-        "snpp": "ipage.listeners.snpp.connection:SnppListener",
-        "http": "ipage.listeners.http.listener:HttpListener",
-        "smtp": "ipage.listeners.smtp.connection:SmtpListener",
-        "snmp": "ipage.listeners.snmp.listener:SnmpListener",
-        "tap": "ipage.listeners.tap.listener:TapListener",
-        "files": "ipage.listeners.files.listener:FilesListener",
-    }
-)
+
+@implementer(IListenerType)
+@frozen
+class CoreListenerType:
+    """For a protocol that does more than page, and so is lent all of core."""
+
+    name: str
+    _path: str
+
+    @property
+    def listener_class(self) -> type[Listener[Any]]:
+        found: type[Listener[Any]] = resolve_name(self._path)
+        return found
+
+    @property
+    def settings(self) -> type:
+        return self.listener_class.settings_class
+
+    @property
+    def exclusive(self) -> tuple[str, ...]:
+        return self.listener_class.exclusive
+
+    def build(self, settings: Any, context: Any) -> Any:
+        return self.listener_class(context.switchboard, settings, context.devices)
+
+
+_CORE = {
+    "ipp": "ipage.listeners.ipp.connection:IppListener",
+    "snpp": "ipage.listeners.snpp.connection:SnppListener",
+    "http": "ipage.listeners.http.listener:HttpListener",
+    "smtp": "ipage.listeners.smtp.connection:SmtpListener",
+    "snmp": "ipage.listeners.snmp.listener:SnmpListener",
+    "tap": "ipage.listeners.tap.listener:TapListener",
+    "files": "ipage.listeners.files.listener:FilesListener",
+}
+
+
+def listener_types() -> Registry[IListenerType]:
+    """A new registry, to which plugins may be added."""
+    types: Registry[IListenerType] = Registry({})
+    types.update({name: CoreListenerType(name, path) for name, path in _CORE.items()})
+    return types
+
+
+LISTENERS: Any = listener_types()

@@ -1,32 +1,19 @@
 """What every listener shares: its keys, opening, closing, and who may use it."""
 
-import ipaddress
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import ClassVar, Generic, TypeVar
 
-from attrs import frozen
 from twisted.application.service import Service
 from twisted.internet.defer import Deferred
 from twisted.logger import Logger
 
 from ipage.core.switchboard import Switchboard
 from ipage.interfaces import IDevice
+from ipage.model.setting import Network as Network
+from ipage.model.setting import allows as allows
 
 S = TypeVar("S")
-
-
-@frozen
-class Network:
-    addresses: ipaddress.IPv4Network | ipaddress.IPv6Network
-
-
-def allows(networks: Iterable[Network] | None, client: str) -> bool:
-    """A UNIX socket's clients, who have no address, are let in by its mode."""
-    if networks is None or not client:
-        return True
-    address = ipaddress.ip_address(client)
-    return any(address in each.addresses for each in networks)
 
 
 class Listener(Service, ABC, Generic[S]):

@@ -1,5 +1,6 @@
 """Types that, as annotations in a settings class, say how a key is read."""
 
+import ipaddress
 from collections.abc import Iterable
 from typing import NewType
 
@@ -9,6 +10,26 @@ ClientEndpoint = NewType("ClientEndpoint", str)
 ServerEndpoint = NewType("ServerEndpoint", str)
 DeviceName = NewType("DeviceName", str)
 CarrierName = NewType("CarrierName", str)
+Recipient = NewType("Recipient", str)
+
+
+@frozen
+class Network:
+    """An address, or a block such as ``10.1.0.0/16``."""
+
+    addresses: ipaddress.IPv4Network | ipaddress.IPv6Network
+
+    @classmethod
+    def read(cls, text: str) -> "Network":
+        return cls(ipaddress.ip_network(text, strict=False))
+
+
+def allows(networks: Iterable[Network] | None, client: str) -> bool:
+    """A UNIX socket's clients, who have no address, are let in by its mode."""
+    if networks is None or not client:
+        return True
+    address = ipaddress.ip_address(client)
+    return any(address in network.addresses for network in networks)
 
 
 @frozen

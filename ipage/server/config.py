@@ -1,6 +1,5 @@
 """The configuration file: read and checked whole, before any of it is applied."""
 
-import ipaddress
 import os
 import re
 import socket
@@ -21,7 +20,6 @@ from ipage.hosting.broken import broken_type
 from ipage.hosting.device import DeviceSettings
 from ipage.interfaces import ICarrierType
 from ipage.listeners.kinds import LISTENERS
-from ipage.listeners.listener import Network
 from ipage.model.codes import AddressType, label
 from ipage.model.outbox import UrlPrefix
 from ipage.model.refusal import quote
@@ -29,6 +27,7 @@ from ipage.model.setting import (
     CarrierName,
     ClientEndpoint,
     DeviceName,
+    Network,
     Secret,
     ServerEndpoint,
 )
@@ -174,7 +173,7 @@ class _Loader:
             path.absolute().parent,
             {
                 tzinfo: zone_named,
-                Network: _network,
+                Network: Network.read,
                 UrlPrefix: UrlPrefix.read,
                 ClientEndpoint: partial(_endpoint, partial(clientFromString, reactor)),
                 ServerEndpoint: partial(_endpoint, partial(_parse_server, reactor)),
@@ -229,7 +228,7 @@ class _Loader:
         listener = self._type(table, place, LISTENERS)
         if listener is None:
             return None
-        [settings] = self._read(table, place, listener.settings_class, also=["type"])
+        [settings] = self._read(table, place, listener.settings, also=["type"])
         for key in listener.exclusive:
             # Port 0 asks for any free port, so it can be asked for twice.
             if not re.search(r"(^|[:=])0(:|$)", str(table.get(key))):
@@ -374,10 +373,6 @@ def _find_lines(text: str) -> dict[tuple[str, int], dict[str, int]]:
         elif key := _KEY.match(line):
             current.setdefault(key[1], number)
     return found
-
-
-def _network(text: str) -> Network:
-    return Network(ipaddress.ip_network(text, strict=False))
 
 
 def _parse_server(reactor: Any, description: str) -> object:

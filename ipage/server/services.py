@@ -131,7 +131,7 @@ class Listeners(Service):
     ) -> list[tuple[ListenerConfig, Listener[Any]]]:
         opened: list[tuple[ListenerConfig, Listener[Any]]] = []
         for each in configs:
-            kind = LISTENERS[each.type]
+            kind = LISTENERS[each.type].listener_class
             listener = kind(self._switchboard, each.settings, assembly.devices)
             try:
                 listener.privilegedStartService()
