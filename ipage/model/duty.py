@@ -144,3 +144,6 @@ class Policy(Entry):
 
     steps: tuple[Step, ...] = ()
     repeats: int = 0
+
+    def references(self) -> set[int]:
+        return {step.to for step in self.steps}
