@@ -1,6 +1,6 @@
 """Questions, and what comes back from the far side. Times are seconds since 1970."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from enum import StrEnum
 
 from attrs import field, frozen
@@ -124,6 +124,22 @@ class Health:
     starting: bool = field(default=False, kw_only=True)
 
 
+class _Headers(Mapping[str, str]):
+    """Found by name in any case, and listed in lower case."""
+
+    def __init__(self, headers: Mapping[str, str]) -> None:
+        self._headers = {name.lower(): value for name, value in headers.items()}
+
+    def __getitem__(self, name: str) -> str:
+        return self._headers[name.lower()]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._headers)
+
+    def __len__(self) -> int:
+        return len(self._headers)
+
+
 @frozen
 class Callback:
     """
@@ -131,11 +147,20 @@ class Callback:
 
     @ivar arguments: From the query string and any form, still in bytes, since far
         sides differ in their encodings.
+    @ivar body: As it came, for checking a signature. `query` is too, without its "?".
+    @ivar headers: By name, in any case. A value is read as Latin-1, and those of a
+        repeated header are joined by ", ".
+    @ivar path: What follows ``/callbacks/NAME/``, such as "status"; or nothing.
     """
 
     method: str
     arguments: Mapping[str, bytes] = field(repr=False)
     body: bytes = field(default=b"", repr=False)
+    headers: Mapping[str, str] = field(
+        factory=dict, converter=_Headers, repr=False, kw_only=True
+    )
+    path: str = field(default="", repr=False, kw_only=True)
+    query: bytes = field(default=b"", repr=False, kw_only=True)
 
 
 @frozen

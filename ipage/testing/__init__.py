@@ -17,10 +17,12 @@ from ipage.testing._pty import Pty
 from ipage.testing._sms import SentSms
 from ipage.testing._snpp import SnppPage, SnppServer
 from ipage.testing._tap import ReceivedPage, TapAnswer, TapTerminal
+from ipage.testing._two_way import TWO_WAY_CONTRACT
 from ipage.testing._webhook import WebhookReceiver
 
 __all__ = [
     "CONTRACT",
+    "TWO_WAY_CONTRACT",
     "As55xAnswer",
     "As55xGateway",
     "As55xMessage",

@@ -1,8 +1,10 @@
-"""``/callbacks/NAME``, through which far sides call their carriers back."""
+"""``/callbacks/NAME`` and all below it, through which far sides call their carriers."""
 
 from twisted.logger import Logger
 
 from ipage.core.routing.guard import guarded
+from ipage.core.routing.routes import Route as CarrierRoute
+from ipage.core.routing.routes import Routes
 from ipage.interfaces import Callback, ICallbackCarrier
 from ipage.web.exchange import Answer, Call, Rejected, fields_in
 from ipage.web.routing import Route
@@ -13,8 +15,18 @@ PATIENCE = 30
 _log = Logger()
 
 
+def _addressee(routes: Routes, target: str) -> tuple[CarrierRoute | None, str]:
+    """A carrier, and the path below it. A name may hold slashes: the longest wins."""
+    parts = target.split("/")
+    most = max((route.name.count("/") + 1 for route in routes), default=0)
+    for count in range(min(most, len(parts)), 0, -1):
+        if route := routes.find("/".join(parts[:count])):
+            return route, "/".join(parts[count:])
+    return None, ""
+
+
 async def _call_back(call: Call, name: str) -> Answer:
-    route = call.switchboard.routes.find(name.rstrip("/"))
+    route, path = _addressee(call.switchboard.routes, name)
     carrier = route and route.enabled and ICallbackCarrier(route.carrier, None)
     if not (route and carrier):
         raise Rejected(404, "There is nothing here.")
@@ -23,7 +35,14 @@ async def _call_back(call: Call, name: str) -> Answer:
     is_form = call.header("Content-Type").startswith("application/x-www-form")
     fields = {**(fields_in(call.body) if is_form else {}), **call.query}
     arguments = {key: values[0] for key, values in fields.items()}
-    callback = Callback(call.method, arguments, call.body)
+    callback = Callback(
+        call.method,
+        arguments,
+        call.body,
+        headers=call.headers,
+        path=path,
+        query=call.query_string,
+    )
     try:
         clock = call.switchboard.reactor
         answer = await guarded(clock, PATIENCE, carrier.callback, callback)

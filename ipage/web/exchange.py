@@ -165,6 +165,14 @@ class Call:
     def query(self) -> Fields:
         return fields_in(self.query_string)
 
+    @property
+    def headers(self) -> dict[str, str]:
+        """The values of a repeated one are joined (RFC 9110 5.3)."""
+        return {
+            name.decode("latin-1"): b", ".join(values).decode("latin-1")
+            for name, values in self._request.requestHeaders.getAllRawHeaders()
+        }
+
     def header(self, name: str) -> str:
         values = self._request.requestHeaders.getRawHeaders(name.encode())
         return values[-1].decode("latin-1") if values else ""

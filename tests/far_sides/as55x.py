@@ -4,7 +4,7 @@ from ipage.carriers.as55x.carrier import as55x
 from ipage.testing import As55xAnswer, As55xGateway, FarSide, Fault
 
 
-def far_side(world):
+def far_side(world, **keys):
     gateway = As55xGateway(reactor)
 
     def answering(answer):
@@ -12,9 +12,10 @@ def far_side(world):
 
     return FarSide(
         carrier_type=as55x,
-        keys={"endpoint": world.listen(gateway), "timeout": 0.5},
+        keys={"endpoint": world.listen(gateway), "timeout": 0.5, **keys},
         address="+447700900123",
         texts=lambda: gateway.texts,
+        reply=lambda text: gateway.reply("+447700900123", text),
         faults={
             Fault.REFUSE: answering(As55xAnswer("SyntaxError", "ToMissingOrInvalid")),
             Fault.SILENCE: answering(As55xAnswer()),

@@ -23,6 +23,8 @@ def far_side(world, **keys):
         devices=[{"name": "modem", "port": str(pty.path)}],
         address="+447700900123",
         texts=lambda: modem.texts,
+        deliver=lambda: modem.report(modem.sent[-1]),
+        reply=lambda text: modem.receive("+447700900123", text),
         faults={
             Fault.REFUSE: resulting("+CMS ERROR: 21"),
             Fault.SILENCE: resulting(""),

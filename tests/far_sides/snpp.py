@@ -4,7 +4,7 @@ from ipage.carriers.snpp.carrier import snpp
 from ipage.testing import FarSide, Fault, SnppServer
 
 
-def far_side(world):
+def far_side(world, **keys):
     server = SnppServer(reactor, logins={"ops": "hunter"})
 
     def answering(line):
@@ -17,9 +17,12 @@ def far_side(world):
             "login": "ops",
             "password": "hunter",
             "send_timeout": 0.5,
+            **keys,
         },
         address="5550100",
         texts=lambda: server.texts,
+        deliver=lambda: server.pages[-1].deliver(),
+        reply=lambda text: server.pages[-1].reply(text),
         faults={
             Fault.REFUSE: answering("550 No such pager"),
             Fault.SILENCE: answering(""),

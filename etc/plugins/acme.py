@@ -1,0 +1,124 @@
+"""
+An example carrier: an SMS provider with receipts and replies. See docs/plugins.rst.
+
+ipage posts {"to", "text"} to ``url`` with a bearer ``token``, and is told {"id"}. The
+provider posts {"id", "status"} to /callbacks/NAME/status and {"id", "from", "text"} to
+/callbacks/NAME/reply, with the body's HMAC-SHA256 in hex in X-Signature.
+"""
+
+import hmac
+import json
+from typing import Any
+
+from attrs import frozen
+from twisted.application.service import Service
+from twisted.internet.defer import Deferred
+from zope.interface import implementer
+
+from ipage import interfaces as ipage
+from ipage import toolkit
+
+ENDINGS = {
+    "delivered": ipage.Progress.DELIVERED,
+    "failed": ipage.Progress.FAILED,
+    "expired": ipage.Progress.EXPIRED,
+}
+
+
+@frozen(kw_only=True, slots=False)
+class Settings(toolkit.HttpSettings):  # Which has url, timeout, ca_file and more.
+    token: ipage.Secret
+    signing_key: ipage.Secret
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if not (self.token.value.isascii() and self.token.value.isprintable()):
+            raise ipage.SettingError("token", "must be printable ASCII")
+        if not self.signing_key.value:
+            raise ipage.SettingError("signing_key", "cannot be empty")
+
+
+@implementer(
+    ipage.ICarrier, ipage.IReceiptCarrier, ipage.IReplyCarrier, ipage.ICallbackCarrier
+)
+class Acme(Service):
+    reports_read = native_choices = False
+
+    def __init__(self, settings: Settings, context: ipage.ICarrierContext) -> None:
+        self.concurrency = settings.connections
+        self._settings, self._context = settings, context
+        self._client = toolkit.HttpClient(context.reactor, settings)
+
+    def stopService(self) -> Deferred[None]:
+        super().stopService()
+        return self._client.close()
+
+    def check_address(self, address: str) -> str:
+        return toolkit.international_number(address, self._context.country)
+
+    def spell(self, text: str) -> str:
+        return text
+
+    async def send(self, fragment: ipage.Fragment) -> ipage.Sent:
+        url, token = self._settings.url.value, self._settings.token.value
+        to = toolkit.address_of(fragment, self.check_address)
+        body = json.dumps({"to": to, "text": fragment.text}).encode()
+        headers = {
+            "authorization": f"Bearer {token}",
+            "content-type": "application/json",
+        }
+        self._context.trace("sent", body)
+        response = await self._client.request("POST", url, headers, body)
+        self._context.trace("received", response.body)
+        if not response.succeeded:
+            kind = ipage.MessageRefused if response.status == 422 else ipage.CarrierDown
+            cause = response.describe(toolkit.Redactor([token], [fragment.text]))
+            raise response.failure(kind, response.scope, cause)
+        try:
+            [id] = fields(response.body, "id")
+        except ValueError:
+            cause = "The answer has no id, so it may not be the provider's."
+            raise ipage.CarrierDown(cause, in_doubt=True) from None
+        return ipage.Sent(reference=id)
+
+    async def callback(self, request: ipage.Callback) -> ipage.CallbackAnswer:
+        key = self._settings.signing_key.value.encode()
+        signature = hmac.new(key, request.body, "sha256").hexdigest()
+        given = request.headers.get("X-Signature", "").lower()
+        if not hmac.compare_digest(signature.encode(), given.encode()):
+            return ipage.CallbackAnswer(403, b"The signature is wrong.\n")
+        if request.path not in ("status", "reply"):
+            return ipage.CallbackAnswer(404, b"Call status or reply.\n")
+        names = ["status"] if request.path == "status" else ["from", "text"]
+        try:
+            id, *values = fields(request.body, "id", *names)
+        except ValueError as error:
+            return ipage.CallbackAnswer(400, f"{error}\n".encode())
+        # If these raise, the server answers 503, and the provider calls again.
+        if request.path == "reply":
+            reply = ipage.Incoming(key=id, sender=values[0], text=values[1])
+            await self._context.mailroom.incoming(reply)
+        elif progress := ENDINGS.get(values[0]):
+            await self._context.mailroom.receipt(ipage.Receipt(id, progress))
+        return ipage.CallbackAnswer()
+
+
+def fields(body: bytes, *names: str) -> list[str]:
+    try:
+        document: Any = json.loads(body)
+        values = [document[name] for name in names]
+        if document["id"] != "" and all(type(value) in (str, int) for value in values):
+            return [str(value) for value in values]
+    except (ValueError, LookupError, TypeError, RecursionError):
+        pass
+    raise ValueError(f"The body must be a JSON object with {', '.join(names)}.")
+
+
+acme = ipage.CarrierType(
+    name="acme",
+    settings=Settings,
+    carrier=Acme,
+    kind=ipage.CarrierKind.SMS,
+    address_type=ipage.AddressType.MOBILE,
+    max_length=4 * 153,
+)
