@@ -1,6 +1,7 @@
 """``ipage account``"""
 
 import sys
+from collections.abc import Callable
 from functools import reduce
 from operator import or_
 from typing import Any
@@ -10,16 +11,17 @@ from attrs import asdict, evolve
 
 from ipage.cli.options import Member, all_of, given
 from ipage.cli.output import Record, json_option, show, show_one
-from ipage.cli.site import Site, pass_site
-from ipage.core.accounts import accounts, passwords
-from ipage.core.admin import account_admin
+from ipage.cli.site import Site, Transaction, pass_site
+from ipage.core.accounts import accounts, passwords, rights, ties
+from ipage.core.admin import account_admin, account_warnings
 from ipage.core.directory.preferences import DETAILS, change_details
 from ipage.core.history.views import moment
+from ipage.core.request import Request
 from ipage.model.account import (
     ALL_PERMISSIONS,
-    DEFAULT_PERMISSIONS,
     Account,
     Permission,
+    Role,
 )
 from ipage.model.codes import label
 
@@ -33,27 +35,85 @@ def account() -> None:
     """Manage the accounts that may log in."""
 
 
+_NO_ROLE = "none"
+_rights_options = all_of(
+    [
+        click.option(
+            "--role",
+            type=click.Choice([*map(str, Role), _NO_ROLE], case_sensitive=False),
+            help="What it is for. A new role replaces its permissions with the role's.",
+        ),
+        click.option(
+            "--contact",
+            metavar="NAME",
+            help='The shared contact of the person who uses it; "" for none.',
+        ),
+        click.option(
+            "--directory-only/--no-directory-only",
+            default=None,
+            help="Let it page only addresses that are in the shared directory.",
+        ),
+    ]
+)
+
+
+def _with_rights(
+    tx: Transaction,
+    account: Account,
+    role: str | None,
+    contact: str | None,
+    directory_only: bool | None,
+) -> Account:
+    """None is an option that was not given."""
+    if role is not None:
+        account = rights.with_role(account, None if role == _NO_ROLE else Role(role))
+    if contact is not None:
+        account = evolve(account, contact_id=ties.id_of(tx, contact))
+    if directory_only is not None:
+        account = evolve(account, directory_only=directory_only)
+    return account
+
+
 @account.command()
 @click.argument("name")
-@click.option("--admin", is_flag=True, help="Give it every permission.")
+@click.option("--admin", is_flag=True, help="The same as --role admin.")
+@_rights_options
 @password_stdin_option
 @pass_site
-def add(site: Site, name: str, admin: bool, password_stdin: bool) -> None:
+def add(
+    site: Site,
+    name: str,
+    admin: bool,
+    role: str | None,
+    contact: str | None,
+    directory_only: bool | None,
+    password_stdin: bool,
+) -> None:
     """Add an account."""
+    if admin and role not in (None, Role.ADMIN):
+        raise click.UsageError(f"--admin contradicts --role {role}.")
+    blank = Account(name=name)
+    asked = Role.ADMIN if admin else role, contact, directory_only
+    # Before anyone is asked for a password.
     with site.reading() as tx:
         accounts.check_new_name(tx, name)
-    password_hash = _new_password_hash(password_stdin)
-    permissions = ALL_PERMISSIONS if admin else DEFAULT_PERMISSIONS
+        _with_rights(tx, blank, *asked)
+    password_hash = _new_password_hash(site, name, password_stdin)
     with site.writing() as tx:
-        accounts.create(tx, name, password_hash, permissions, site.author)
+        new = _with_rights(tx, evolve(blank, password_hash=password_hash), *asked)
+        accounts.add(tx, new, site.author)
+    site.edit.warn(*account_warnings.of_rights(blank, new))
     click.echo(f'Added account "{name}".')
 
 
-def _record(account: Account) -> Record:
+def _record(tx: Transaction, account: Account) -> Record:
     return {
         "name": account.name,
         "enabled": account.enabled,
         "admin": account.permissions == ALL_PERMISSIONS,
+        "role": account.role,
+        "contact": ties.contact_name(tx, account),
+        "directory_only": account.directory_only,
         "permissions": [label(each) for each in account.permissions],
         "rate_limit": account.rate_limit,
         **{name: getattr(account, name) for name in DETAILS},
@@ -66,8 +126,8 @@ def _record(account: Account) -> Record:
 def list_accounts(site: Site, as_json: bool) -> None:
     """List the accounts."""
     with site.reading() as tx:
-        records = list(map(_record, accounts.every(tx)))
-    columns = ["name", "display_name", "enabled", "admin"]
+        records = [_record(tx, account) for account in accounts.every(tx)]
+    columns = ["name", "display_name", "enabled", "admin", "role", "contact"]
     show(records, columns, as_json, "There are no accounts.")
 
 
@@ -78,7 +138,7 @@ def list_accounts(site: Site, as_json: bool) -> None:
 def show_account(site: Site, name: str, as_json: bool) -> None:
     """Show an account's details and permissions."""
     with site.reading() as tx:
-        record = _record(accounts.named(tx, name))
+        record = _record(tx, accounts.named(tx, name))
     show_one(record, as_json)
 
 
@@ -91,14 +151,31 @@ def show_account(site: Site, name: str, as_json: bool) -> None:
     metavar="N",
     help="Hold what it sends beyond N messages a minute; 0 for no limit.",
 )
+@_rights_options
 @pass_site
 def set_details(
-    site: Site, /, name: str, rate_limit: int | None, **details: str | None
+    site: Site,
+    /,
+    name: str,
+    rate_limit: int | None,
+    role: str | None,
+    contact: str | None,
+    directory_only: bool | None,
+    **details: str | None,
 ) -> None:
-    """Change an account's details."""
-    site.change(name, change_details, name, given(details))
-    if rate_limit is not None:
-        _change(site, name, rate_limit=rate_limit or None)
+    """Change an account's details, its role or its contact."""
+
+    def rule(request: Request) -> None:
+        change_details(request, name, given(details))
+        old = accounts.named(request.tx, name)
+        new = _with_rights(request.tx, old, role, contact, directory_only)
+        if rate_limit is not None:
+            new = evolve(new, rate_limit=rate_limit or None)
+        accounts.change(request.tx, old, new, site.author)
+        for warning in account_warnings.of_change(request, old, new):
+            request.warn(warning)
+
+    site.change(name, rule)
     click.echo(f'Changed "{name}".')
 
 
@@ -118,11 +195,7 @@ _PERMISSION_LIST = f"The permissions are: {', '.join(map(label, Permission))}."
 @pass_site
 def grant(site: Site, name: str, permissions: list[Permission]) -> None:
     """Give an account permissions."""
-    with site.writing() as tx:
-        old = accounts.named(tx, name)
-        more = reduce(or_, permissions, old.permissions)
-        accounts.change(tx, old, evolve(old, permissions=more), site.author)
-    click.echo(f'Changed the permissions of "{name}".')
+    _change_permissions(site, name, lambda held: reduce(or_, permissions, held))
 
 
 @account.command(epilog=_PERMISSION_LIST)
@@ -131,10 +204,17 @@ def grant(site: Site, name: str, permissions: list[Permission]) -> None:
 @pass_site
 def revoke(site: Site, name: str, permissions: list[Permission]) -> None:
     """Take permissions from an account."""
+    _change_permissions(site, name, lambda held: held & ~reduce(or_, permissions))
+
+
+def _change_permissions(
+    site: Site, name: str, change: Callable[[Permission], Permission]
+) -> None:
     with site.writing() as tx:
         old = accounts.named(tx, name)
-        fewer = old.permissions & ~reduce(or_, permissions)
-        accounts.change(tx, old, evolve(old, permissions=fewer), site.author)
+        new = rights.with_permissions(old, change(old.permissions))
+        accounts.change(tx, old, new, site.author)
+    site.edit.warn(*account_warnings.of_rights(old, new))
     click.echo(f'Changed the permissions of "{name}".')
 
 
@@ -179,7 +259,7 @@ def audit_log(site: Site, search: str, last: int, as_json: bool) -> None:
 @pass_site
 def password(site: Site, name: str, password_stdin: bool) -> None:
     """Set an account's password."""
-    password_hash = _new_password_hash(password_stdin)
+    password_hash = _new_password_hash(site, name, password_stdin)
     with site.writing() as tx:
         accounts.set_password(tx, accounts.named(tx, name), password_hash, site.author)
     click.echo(f'Changed the password of "{name}".')
@@ -225,11 +305,13 @@ def _change(site: Site, name: str, **changes: Any) -> None:
         accounts.change(tx, old, evolve(old, **changes), site.author)
 
 
-def _new_password_hash(from_stdin: bool) -> str:
+def _new_password_hash(site: Site, name: str, from_stdin: bool) -> str:
     if from_stdin:
         typed = sys.stdin.readline().removeprefix("\ufeff").rstrip("\r\n")
     elif sys.stdin.isatty():
         typed = click.prompt("Password", hide_input=True, confirmation_prompt=True)
     else:
         raise click.UsageError("There is no terminal to ask on. Use --password-stdin.")
+    if warning := passwords.weakness(typed, name):
+        site.edit.warn(warning)
     return passwords.hash_password(typed)

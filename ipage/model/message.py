@@ -51,6 +51,7 @@ class Destination:
     @ivar policy_id: Set if it is a policy, which has no carrier or real address.
     @ivar contact_id: None for a bare address.
     @ivar shared: Whether its page may stand for others who have the same address.
+    @ivar listed: Whether its addresses are known to be in the shared directory.
     """
 
     carrier_id: int | None
@@ -61,6 +62,7 @@ class Destination:
     contact_id: int | None = field(default=None, eq=False, repr=False)
     via: Via | None = field(default=None, eq=False, repr=False)
     shared: bool = field(default=False, eq=False, repr=False)
+    listed: bool = field(default=False, eq=False, repr=False)
 
     @property
     def identity(self) -> tuple[int | None, str, str]:

@@ -55,6 +55,10 @@ def every(tx: Transaction) -> list[Account]:
     return _ACCOUNTS.select(tx, "ORDER BY folded_name")
 
 
+def tied_to(tx: Transaction, contact_id: int) -> list[Account]:
+    return _ACCOUNTS.select(tx, "WHERE contact_id = ? ORDER BY folded_name", contact_id)
+
+
 def log_password_change(tx: Transaction, change: PasswordChange) -> None:
     _PASSWORD_CHANGES.insert(tx, [change])
 

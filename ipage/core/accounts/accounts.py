@@ -1,16 +1,19 @@
 """Making, changing and finding accounts."""
 
 import re
+from collections.abc import Iterator
 
 from attrs import evolve
 
 from ipage.core import audit
+from ipage.core.accounts import ties
 from ipage.model.account import (
     ALL_PERMISSIONS,
     Account,
     LoggedIn,
     PasswordChange,
     Permission,
+    Role,
 )
 from ipage.model.audit import Author, Topic
 from ipage.model.codes import label
@@ -20,6 +23,7 @@ from ipage.store.transaction import Transaction
 
 # No spaces or colons: SNPP's LOGI and HTTP's Basic scheme could not carry them.
 _NAME = re.compile(r"\w[\w.@+-]{0,63}")
+_RIGHTS = "enabled", "permissions", "role", "contact_id", "directory_only"
 
 
 def check_new_name(tx: Transaction, name: str) -> None:
@@ -39,12 +43,35 @@ def create(
     permissions: Permission,
     by: Author | None = None,
 ) -> Account:
-    check_new_name(tx, name)
     account = Account(name=name, password_hash=password_hash, permissions=permissions)
+    return add(tx, account, by)
+
+
+def add(tx: Transaction, account: Account, by: Author | None) -> Account:
+    check_new_name(tx, account.name)
     if by is not None:
-        summary = f'Added account "{name}" with {_in_words(permissions)}'
+        # Having every permission says that it is an admin.
+        usual = Account(
+            name="", role=Role.ADMIN if account.role is Role.ADMIN else None
+        )
+        added = f'Added account "{account.name}" with {_in_words(account.permissions)}'
+        summary = "; ".join([added, *_standing_changes(tx, usual, account)])
         audit.record(tx, by, Topic.ACCOUNT, summary)
     return accounts.insert(tx, account)
+
+
+def _standing_changes(tx: Transaction, old: Account, new: Account) -> Iterator[str]:
+    """Those to its role, its contact and whether it is kept to the directory."""
+    if new.role is not old.role:
+        was = f" (was {old.role})" if old.role else ""
+        yield f"set its role to {new.role or 'none'}{was}"
+    if new.contact_id != old.contact_id:
+        if contact := ties.shared_contact(tx, old.contact_id):
+            yield f"untied it from {audit.title(contact)}"
+        if contact := ties.shared_contact(tx, new.contact_id):
+            yield f"tied it to {audit.title(contact)}"
+    if new.directory_only != old.directory_only:
+        yield "kept it to the directory" if new.directory_only else "let it page anyone"
 
 
 def _in_words(permissions: Permission) -> str:
@@ -63,11 +90,12 @@ def change(tx: Transaction, old: Account, new: Account, by: Author) -> None:
     deeds = []
     if new.enabled != old.enabled:
         deeds.append("enabled it" if new.enabled else "disabled it")
+    deeds += _standing_changes(tx, old, new)
     if granted := new.permissions & ~old.permissions:
         deeds.append(f"granted {_in_words(granted)}")
     if revoked := old.permissions & ~new.permissions:
         deeds.append(f"revoked {_in_words(revoked)}")
-    told = evolve(old, enabled=new.enabled, permissions=new.permissions)
+    told = evolve(old, **{name: getattr(new, name) for name in _RIGHTS})
     if details := audit.differences(told, new):
         deeds.append(f"set {audit.in_words(details)}")
     if deeds:

@@ -4,17 +4,13 @@ What one account may do to others, and see of what they have done.
 Commands are not held to these rules: they are the way back in.
 """
 
-from typing import Any
-
-from attrs import evolve
-
-from ipage.core.accounts import accounts, tokens
+from ipage.core.accounts import accounts, rights, tokens
+from ipage.core.admin import account_warnings
 from ipage.core.directory.entries import check_limits
 from ipage.core.history.activity import Part, part_of
 from ipage.core.request import Request
 from ipage.model.account import Account, Permission, Token
 from ipage.model.audit import Event, Topic
-from ipage.model.codes import label
 from ipage.model.refusal import Conflict, Forbidden, NotFound, Refusal
 from ipage.store import accounts as stored
 from ipage.store import audit
@@ -36,7 +32,7 @@ def get(request: Request, id: int) -> Account:
 
 
 def outranks(account: Account, actor: Account) -> bool:
-    return account.permissions not in actor.permissions
+    return bool(rights.beyond(account, actor))
 
 
 def _managed(request: Request, id: int) -> Account:
@@ -49,44 +45,46 @@ def _managed(request: Request, id: int) -> Account:
     return account
 
 
-def _check_grantable(request: Request, permissions: Permission) -> None:
-    if lacking := permissions & ~request.actor.permissions:
-        names = ", ".join(map(label, lacking))
-        raise Forbidden(f"You cannot grant what you lack: {names}.")
+def _check(request: Request, account: Account) -> None:
+    check_limits(account)
+    if account.rate_limit is not None and not 0 < account.rate_limit <= MAX_RATE_LIMIT:
+        raise Refusal(f"A rate limit must be 1 to {MAX_RATE_LIMIT} a minute.")
+    if lacking := rights.beyond(account, request.actor):
+        raise Forbidden(f"You cannot grant what you lack: {', '.join(lacking)}.")
 
 
-def _check_recoverable(request: Request, account: Account, lost: Permission) -> None:
+def _check_recoverable(request: Request, account: Account) -> None:
     """Someone must be left who can give back what the actor takes from itself."""
-    if not lost or account.id != request.actor.id:
-        return
-    needed = account.permissions | Permission.SET_ACCOUNTS
-    others = [each for each in accounts.every(request.tx) if each.id != account.id]
-    if not any(each.enabled and needed in each.permissions for each in others):
+    if account.id == request.actor.id and not any(
+        other.id != account.id
+        and other.enabled
+        and Permission.SET_ACCOUNTS in other.permissions
+        and not outranks(account, other)
+        for other in accounts.every(request.tx)
+    ):
         raise Conflict(
             "No other account could give you these permissions back. "
             "Make another administrator first."
         )
 
 
-def add(
-    request: Request, name: str, password_hash: str, permissions: Permission
-) -> Account:
+def add(request: Request, account: Account) -> Account:
     request.require(Permission.SET_ACCOUNTS)
-    _check_grantable(request, permissions)
-    return accounts.create(request.tx, name, password_hash, permissions, request.author)
+    _check(request, account)
+    for warning in account_warnings.of_rights(Account(name=account.name), account):
+        request.warn(warning)
+    return accounts.add(request.tx, account, request.author)
 
 
-def change(request: Request, /, id: int, **changes: Any) -> None:
-    """Change its details, its rate limit, its permissions or whether it is enabled."""
-    old = _managed(request, id)
-    new = evolve(old, **changes)
-    check_limits(new)
-    if new.rate_limit is not None and not 0 < new.rate_limit <= MAX_RATE_LIMIT:
-        raise Refusal(f"A rate limit must be 1 to {MAX_RATE_LIMIT} a minute.")
-    _check_grantable(request, new.permissions)
-    kept = new.permissions if new.enabled else Permission(0)
-    _check_recoverable(request, old, old.permissions & ~kept)
+def change(request: Request, new: Account) -> None:
+    """Change its details, its rate limit, its rights or whether it is enabled."""
+    old = _managed(request, new.id)
+    _check(request, new)
+    if outranks(old, new) or not new.enabled:
+        _check_recoverable(request, old)
     accounts.change(request.tx, old, new, request.author)
+    for warning in account_warnings.of_change(request, old, new):
+        request.warn(warning)
 
 
 def set_password(request: Request, id: int, password_hash: str) -> None:
@@ -99,7 +97,7 @@ def set_password(request: Request, id: int, password_hash: str) -> None:
 def remove(request: Request, id: int, *, with_objects: bool) -> bool:
     """See `accounts.remove`."""
     account = _managed(request, id)
-    _check_recoverable(request, account, account.permissions)
+    _check_recoverable(request, account)
     return accounts.remove(
         request.tx, account, request.author, with_objects=with_objects
     )

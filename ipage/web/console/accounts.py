@@ -1,12 +1,15 @@
 """Admin: accounts with their tokens, type names, and the audit log."""
 
-from functools import reduce
+from functools import partial, reduce
 from operator import or_
 
+from attrs import evolve
+
+from ipage.core.accounts import passwords, rights, ties
 from ipage.core.admin import account_admin
-from ipage.core.directory import preferences
+from ipage.core.directory import preferences, recipients
 from ipage.core.request import Request, require
-from ipage.model.account import Account, Permission
+from ipage.model.account import DEFAULT_PERMISSIONS, Account, Permission, Role
 from ipage.model.audit import Topic
 from ipage.model.directory import TypeName
 from ipage.model.refusal import Refusal
@@ -28,21 +31,39 @@ async def accounts(visit: Visit) -> Answer:
         found = [
             each
             for each in account_admin.every(request)
-            if wanted in f"{each.name} {each.display_name}".casefold()
+            if wanted in f"{each.name} {each.display_name} {each.role or ''}".casefold()
         ]
         skip = visit.form.number("skip", "place") or 0
         shown = found[skip : skip + ROWS]
-        return {"accounts": shown, "total": len(found), "skip": skip, "step": ROWS}
+        return {
+            "accounts": shown,
+            "contacts": {a.id: ties.contact_name(request.tx, a) for a in shown},
+            "total": len(found),
+            "skip": skip,
+            "step": ROWS,
+        }
 
     return await visit.show("accounts.html", gather)
 
 
+def _blank(request: Request) -> Account:
+    """What the form for a new account starts from: nothing that the actor lacks."""
+    return Account(
+        name="",
+        permissions=DEFAULT_PERMISSIONS & request.actor.permissions,
+        directory_only=request.actor.directory_only,
+    )
+
+
 def _editing(request: Request, id: int, secret: str = "") -> Values:
     request.require(Permission.SET_ACCOUNTS)
-    account = account_admin.get(request, id) if id else Account(name="")
+    account = account_admin.get(request, id) if id else _blank(request)
     explained = {each for group in wording.PERMISSIONS.values() for each in group}
     return {
         "account": account,
+        "contact": ties.shared_contact(request.tx, account.contact_id),
+        "name_of": partial(recipients.name_of, request),
+        "roles": list(Role),
         "version": versions.of(account),
         "editable": not id or not account_admin.outranks(account, request.actor),
         "tokens": account_admin.tokens_of(request, id) if id else [],
@@ -58,15 +79,29 @@ async def account(visit: Visit, id: int = 0) -> Answer:
     return await visit.show("account.html", lambda request: _editing(request, id))
 
 
-def _permissions(form: Form) -> Permission:
-    return reduce(or_, form.choices("permissions", Permission), Permission(0))
+def _read(request: Request, form: Form, old: Account) -> Account:
+    request.require(Permission.SET_ACCOUNTS)
+    details: Values = {name: form.text(name) for name in preferences.DETAILS}
+    new = evolve(old, rate_limit=form.number("rate_limit", "rate limit"), **details)
+    # A form from before there were roles says nothing of any of these.
+    if "role" in form.values:
+        new = evolve(
+            rights.with_role(new, form.choice("role", Role)),
+            contact_id=ties.id_of(request.tx, form.text("contact")),
+            directory_only=form.flag("directory_only"),
+        )
+    if new.role is Role.ADMIN and old.role is not Role.ADMIN:
+        return new
+    # Only the boxes that were changed count against what a new role brings.
+    ticked = reduce(or_, form.choices("permissions", Permission), Permission(0))
+    granted, revoked = ticked & ~old.permissions, old.permissions & ~ticked
+    brought = new.permissions & request.actor.permissions
+    return rights.with_permissions(new, brought & ~revoked | granted)
 
 
-def _details(form: Form) -> Values:
-    return {
-        **{name: form.text(name) for name in preferences.DETAILS},
-        "rate_limit": form.number("rate_limit", "rate limit"),
-    }
+def _warn_if_weak(request: Request, form: Form, account: Account) -> None:
+    if warning := passwords.weakness(form.exact("password"), account.name):
+        request.warn(warning)
 
 
 async def _password_hash(visit: Visit) -> str:
@@ -83,10 +118,10 @@ async def add(visit: Visit) -> Answer:
     form, password_hash = visit.form, await _password_hash(visit)
 
     def rule(request: Request) -> Account:
-        name = form.text("name")
-        added = account_admin.add(request, name, password_hash, _permissions(form))
-        account_admin.change(request, added.id, **_details(form))
-        return added
+        new = _read(request, form, _blank(request))
+        new = evolve(new, name=form.text("name"), password_hash=password_hash)
+        _warn_if_weak(request, form, new)
+        return account_admin.add(request, new)
 
     return visit.done("/accounts", f"Added {(await visit.write(rule)).name}.")
 
@@ -94,11 +129,12 @@ async def add(visit: Visit) -> Answer:
 @screens.post("/accounts/<int:id>")
 async def change(visit: Visit, id: int) -> Answer:
     form = visit.form
-    rights = {"permissions": _permissions(form), "enabled": form.flag("enabled")}
 
     def rule(request: Request) -> None:
-        versions.check(form, account_admin.get(request, id))
-        account_admin.change(request, id, **rights, **_details(form))
+        old = account_admin.get(request, id)
+        versions.check(form, old)
+        new = evolve(_read(request, form, old), enabled=form.flag("enabled"))
+        account_admin.change(request, new)
 
     await visit.write(rule)
     return visit.done(
@@ -108,7 +144,13 @@ async def change(visit: Visit, id: int) -> Answer:
 
 @screens.post("/accounts/<int:id>/password")
 async def set_password(visit: Visit, id: int) -> Answer:
-    await visit.write(account_admin.set_password, id, await _password_hash(visit))
+    password_hash = await _password_hash(visit)
+
+    def rule(request: Request) -> None:
+        account_admin.set_password(request, id, password_hash)
+        _warn_if_weak(request, visit.form, account_admin.get(request, id))
+
+    await visit.write(rule)
     return visit.done(f"/accounts/{id}", "Set the password, and ended its logins.")
 
 

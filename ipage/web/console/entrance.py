@@ -29,6 +29,7 @@ async def _login_page(
         "next": form.text("next"),
         "cause": cause,
         "changed": form.flag("changed"),
+        "weak": form.flag("weak"),
     }
     return await call.switchboard.query(
         lambda tx: rendering.page("login.html", values, status)

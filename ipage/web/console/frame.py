@@ -23,15 +23,16 @@ class Tab(NamedTuple):
     title: str
     path: str
     needs: Permission = Permission(0)
+    shown: bool = True
 
 
-def _sections(names: Mapping[str, TypeName]) -> dict[str, list[Tab]]:
+def _sections(request: Request, names: Mapping[str, TypeName]) -> dict[str, list[Tab]]:
     return {
         "Send": [Tab("Send", "/")],
         "Activity": [
             Tab("Messages", "/messages"),
             Tab("Escalations", "/escalations"),
-            Tab("Inbox", "/inbox", Permission.SET_SYSTEM_REPORTS),
+            Tab("Inbox", "/inbox", shown=request.sees_everything),
         ],
         "Directory": [Tab(names[cls.noun].plural, f"/{cls.plural()}") for cls in KINDS],
         "Status": [
@@ -60,8 +61,8 @@ def around(
     names, paused = type_names(request), carrier_admin.paused(request.tx)
     sections = {
         title: allowed
-        for title, tabs in _sections(names).items()
-        if (allowed := [tab for tab in tabs if request.may(tab.needs)])
+        for title, tabs in _sections(request, names).items()
+        if (allowed := [tab for tab in tabs if tab.shown and request.may(tab.needs)])
     }
     here = "/" + path.split("/")[1]
     ailing: dict[str, list[str]] = {"down": [], "suspect": [], "paused": []}

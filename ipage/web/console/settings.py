@@ -2,6 +2,7 @@
 
 from attrs import evolve
 
+from ipage.core.accounts import passwords, ties
 from ipage.core.directory import preferences
 from ipage.core.intake import composing
 from ipage.core.intake.composing import NAMES_FIRST
@@ -22,6 +23,7 @@ async def settings(visit: Visit) -> Answer:
         found, now = preferences.message_settings(request), request.wall(request.now)
         return {
             "settings": found,
+            "contact": ties.contact_name(request.tx, request.actor),
             "names_first": found.display_options & NAMES_FIRST,
             "sample": composing.with_affixes(
                 found, "Bed 4 needs help", ["Ward 4"], now
@@ -77,4 +79,5 @@ async def change_password(visit: Visit) -> Answer:
         raise
     except LoginRefused:
         raise Refusal("The current password is wrong.") from None
-    return visit.done("/login?changed=1")
+    weak = "&weak=1" if passwords.weakness(new, visit.account.name) else ""
+    return visit.done(f"/login?changed=1{weak}")

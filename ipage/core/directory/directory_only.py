@@ -1,0 +1,116 @@
+"""
+Keeping an account to the directory: it pages only addresses that shared objects hold.
+
+It is the address that counts, however it was asked for. An iPP client sends addresses
+that it has looked up itself, and a private contact can be given any.
+"""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+
+from ipage.core.request import Request
+from ipage.core.routing.routes import Route
+from ipage.model.codes import Result
+from ipage.model.directory import Address, Addressed, Contact, Entry, Template
+from ipage.model.message import Destination
+from ipage.model.refusal import Forbidden, Undeliverable, quote
+from ipage.model.report import Report
+from ipage.model.schedule import Schedule
+from ipage.store import objects, shared_addresses
+
+_PAGED: tuple[type[Entry], ...] = (Contact, Template, Schedule)
+
+
+class NotInDirectory(Undeliverable, Forbidden):
+    """An account that is kept to the directory has given another address."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(Result.NO_ADDRESS, cause)
+
+
+def check_destination(request: Request, to: Destination, preface: str = "") -> None:
+    """@raise NotInDirectory: Unless the actor may page every address that it has."""
+    if request.actor.directory_only and not to.listed:
+        for way in (Address(to.carrier_id or 0, to.address), *(to.further or ())):
+            _check(request, way, preface)
+
+
+def check_entry(request: Request, old: Entry | None, new: Entry) -> None:
+    """
+    Refuse an address when it is entered, rather than when a page depends on it.
+
+    A shared contact is how an address gets into the directory, for those who may.
+    """
+    if not request.actor.directory_only or (isinstance(new, Contact) and new.system):
+        return
+    kept = set(_addresses(request, old)) if old and old.system == new.system else set()
+    for way in _addresses(request, new):
+        if way not in kept:
+            _check(request, way)
+
+
+def unusable(request: Request) -> Counter[type[Entry]]:
+    """How many of the actor's private objects have an address that it may not page."""
+    kinds: tuple[type[Entry], ...] = (*_PAGED, Report)
+    visible = [
+        entry
+        for cls in kinds
+        for entry in objects.visible_to(request.tx, cls, request.actor)
+    ]
+    listed = {
+        _key(way)
+        for entry in visible
+        if entry.system and isinstance(entry, _PAGED)
+        for way in _addresses(request, entry)
+    }
+    return Counter(
+        type(entry)
+        for entry in visible
+        if not (
+            entry.system or listed.issuperset(map(_key, _addresses(request, entry)))
+        )
+    )
+
+
+def is_listed(request: Request, route: Route, address: str) -> bool:
+    """Whether a shared contact, template or schedule has it, on this carrier."""
+    spellings = {address.strip()}
+    with suppress(Undeliverable):
+        spellings.add(route.check_address(address))
+    wanted = {_key(Address(route.id, spelling)) for spelling in spellings}
+    texts = {json.dumps(spelling)[1:-1] for spelling in spellings}
+    return any(
+        _key(way) in wanted
+        for entry in shared_addresses.holders(request.tx, _PAGED, texts)
+        for way in _addresses(request, entry)
+    )
+
+
+def _key(way: Address) -> tuple[int, str]:
+    return way.carrier_id, way.address.lower() if "@" in way.address else way.address
+
+
+def _check(request: Request, way: Address, preface: str = "") -> None:
+    # Without a carrier or an address there is nobody to page.
+    route = request.routes.get(way.carrier_id)
+    if route and way.address.strip() and not is_listed(request, route, way.address):
+        raise NotInDirectory(
+            f'{preface}"{request.actor.name}" is kept to the shared directory, '
+            f'which has no address {quote(way.address)} on carrier "{route.name}".'
+        )
+
+
+def _addresses(request: Request, entry: Entry) -> Iterator[Address]:
+    if isinstance(entry, Contact):
+        if entry.carrier_id and entry.address:
+            yield Address(entry.carrier_id, entry.address)
+        yield from (Address(way.carrier_id, way.address) for way in entry.further)
+    elif isinstance(entry, Addressed):
+        for text in entry.addresses:
+            carrier, _, address = text.partition(":")
+            if route := request.routes.find(carrier):
+                yield Address(route.id, address)
+    elif isinstance(entry, Report) and entry.email_carrier_id:
+        yield from (Address(entry.email_carrier_id, to.address) for to in entry.emails)
