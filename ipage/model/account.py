@@ -88,6 +88,11 @@ class Account:
         """For anyone, on any shared rota."""
         return self._operator_or_has(Permission.SET_SYSTEM_OBJECTS)
 
+    @property
+    def answers_for_others(self) -> bool:
+        """Whether it may record the answer to a question put to somebody else."""
+        return self.role is Role.OPERATOR or self.permissions == ALL_PERMISSIONS
+
     def _operator_or_has(self, permission: Permission) -> bool:
         return self.role is Role.OPERATOR or permission in self.permissions
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from attrs import evolve
 
 from ipage.model.codes import ConnectionType, Priority
+from ipage.model.directory import Contact
 from ipage.model.escalation import Escalation, Plan, Response, Standing
 from ipage.model.message import Message
 from ipage.store import documents
@@ -107,19 +108,64 @@ def next_due(tx: Transaction) -> float | None:
     return due
 
 
+class Scope(NamedTuple):
+    """
+    The escalations that an account has started, or that have paged its contact.
+
+    @ivar device_since: One page serves all who share a pager, under one's name. So
+        pages to the contact's address count too, unless their escalation ended before
+        this: the address may have been somebody else's then.
+    """
+
+    account_id: int
+    contact: Contact | None = None
+    device_since: float = 0
+
+    def as_sql(self) -> tuple[str, list[object]]:
+        if (contact := self.contact) is None:
+            return "account_id = ?", [self.account_id]
+        sql = """(
+            account_id = ? OR id IN (
+                SELECT escalation_id FROM messages
+                WHERE contact_id = ? AND escalation_id IS NOT NULL
+            ) OR (ended_at IS NULL OR ended_at > ?) AND EXISTS (
+                SELECT 1 FROM messages m WHERE m.escalation_id = escalations.id
+                AND m.carrier_id = ? AND m.address = ? AND m.address != ''
+            )
+        )"""
+        device = contact.carrier_id, contact.address
+        return sql, [self.account_id, contact.id, self.device_since, *device]
+
+
+def is_within(tx: Transaction, id: int, scope: Scope) -> bool:
+    within, values = scope.as_sql()
+    sql = f"SELECT 1 FROM escalations WHERE id = ? AND {within}"
+    return bool(tx.value(sql, id, *values))
+
+
+def count_unanswered_outside(tx: Transaction, scope: Scope, since: float) -> int:
+    """Those that are open and have begun, or that have run out after `since`."""
+    within, values = scope.as_sql()
+    count = f"SELECT count(*) FROM escalations WHERE NOT {within} AND"
+    begun = tx.value(f"{count} due_at IS NOT NULL AND step > 0", *values)
+    ran_out = tx.value(f"{count} state = 'exhausted' AND ended_at > ?", *values, since)
+    return int(begun + ran_out)
+
+
 def newest(
     tx: Transaction,
     *,
-    account_id: int | None = None,
+    scope: Scope | None = None,
     state: Standing | None = None,
     before: int | None = None,
     limit: int,
 ) -> list[Escalation]:
-    tests = {"account_id = ?": account_id, "state = ?": state, "id < ?": before}
+    tests = {"state = ?": state, "id < ?": before}
     given = {test: value for test, value in tests.items() if value is not None}
     always = "due_at IS NOT NULL" if state is Standing.OPEN else "TRUE"
-    clauses = f"WHERE {' AND '.join([always, *given])} ORDER BY id DESC LIMIT ?"
-    return _ESCALATIONS.select(tx, clauses, *given.values(), limit)
+    within, values = scope.as_sql() if scope else ("TRUE", [])
+    clauses = f"WHERE {' AND '.join([always, *given, within])} ORDER BY id DESC LIMIT ?"
+    return _ESCALATIONS.select(tx, clauses, *given.values(), *values, limit)
 
 
 def count_open(tx: Transaction) -> int:

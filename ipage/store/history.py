@@ -21,6 +21,10 @@ SLICE = 25
 
 # The condition of an index.
 _IN_VAIN = "state IN ('failed', 'expired', 'cancelled')"
+_SENT_TO = """
+    contact_id = ? AND state != 'held'
+    AND coalesce(finished_at, released_at) >= released_at
+"""
 _SEARCHED = f"{TEXT} || ' ' || contact || ' ' || address || ' ' || account"
 # A failure that a receipt brings later must show in a later report.
 _DATE = """
@@ -76,6 +80,7 @@ class Filter:
     """
     None, or an empty collection, lets everything through.
 
+    @ivar sent_to: A contact's id. A page counts once it is no longer held.
     @ivar since: With `before`, bounds when a message ended or, until then, came.
     @ivar kept_since: Leaves out those that ended earlier.
     @ivar words: Each must be in its text, contact, address or account.
@@ -83,6 +88,7 @@ class Filter:
 
     id: int | None = None
     account_id: int | None = None
+    sent_to: int | None = None
     state: State | None = None
     since: float | None = None
     before: float | None = None
@@ -100,6 +106,7 @@ def _where(wanted: Filter) -> tuple[str, list[object]]:
     for test, value in {
         "id = ?": wanted.id,
         "account_id = ?": wanted.account_id,
+        _SENT_TO: wanted.sent_to,
         "state = ?": wanted.state,
         f"{_DATE} >= ?": wanted.since,
         f"{_DATE} < ?": wanted.before,
@@ -129,27 +136,45 @@ def _where(wanted: Filter) -> tuple[str, list[object]]:
 
 
 def newest(
-    tx: Transaction, wanted: Filter, before: int | None, limit: int
+    tx: Transaction, wanted: Filter, before: int | None, limit: int, *or_else: Filter
 ) -> tuple[list[Message], int | None]:
     """
     Some matching messages, newest first, and the id before which more may be.
 
     Long ones make it fewer than `limit`.
+
+    @param or_else: Each has a query of its own, since no index serves an OR in order.
     """
+    searches = [
+        _newest_ids(tx, one, before or MAX_ID, limit) for one in (wanted, *or_else)
+    ]
+    floor = max(floor for _, floor in searches)
+    ids = sorted({id for ids, _ in searches for id in ids if id >= floor}, reverse=True)
+    found = up_to_size(in_slices(tx, ids[:limit]))
+    return found, found[-1].id if len(ids) > len(found) else floor or None
+
+
+def _newest_ids(
+    tx: Transaction, wanted: Filter, before: int, limit: int
+) -> tuple[list[int], int]:
+    """One more than `limit` if there are more, and the least id that was looked at."""
     where, values = _where(wanted)
-    before, floor, order = before or MAX_ID, 0, "id"
+    floor, order = 0, "id"
     if wanted.state in UNFINISHED:
         where, order = f"{where} AND {queue.UNFINISHED}", "id + 0"
     elif wanted.state in (State.FAILED, State.EXPIRED, State.CANCELLED):
         where += f" AND {_IN_VAIN}"
     elif wanted.state or wanted.carrier_ids or wanted.words:
-        scope = Filter(account_id=wanted.account_id)
+        scope = Filter(account_id=wanted.account_id, sent_to=wanted.sent_to)
         floor = start_of_last(tx, scope, SEARCH_WINDOW, before)
     bounds = f"{order} < ? AND {order} >= ?"
     clauses = f"WHERE {where} AND {bounds} ORDER BY {order} DESC LIMIT ?"
-    ids = _ids(tx, clauses, *values, before, floor, limit + 1)
-    found = up_to_size(in_slices(tx, ids[:limit]))
-    return found, found[-1].id if len(ids) > len(found) else floor or None
+    return _ids(tx, clauses, *values, before, floor, limit + 1), floor
+
+
+def matches(tx: Transaction, wanted: Filter) -> bool:
+    where, values = _where(wanted)
+    return bool(_ids(tx, f"WHERE {where} LIMIT 1", *values))
 
 
 def _ids(tx: Transaction, clauses: str, *values: object) -> list[int]:

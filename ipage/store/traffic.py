@@ -36,13 +36,20 @@ def counts(tx: Transaction, ids: range) -> list[Count]:
 
 
 def lately_in_vain(
-    tx: Transaction, account_id: int | None, since: float
+    tx: Transaction, account_id: int | None, since: float, contact_id: int | None = None
 ) -> dict[State, int]:
-    """How many have failed, and expired. Only the newest are looked at, by an index."""
-    whose = "" if account_id is None else f"AND account_id = {account_id:d}"
+    """
+    How many have failed, and expired. Only the newest are looked at, by an index.
+
+    @param contact_id: Count those for this contact too, whoever sent them.
+    """
+    whose = ""
+    if account_id is not None:
+        whose = f"AND (account_id = {account_id:d} OR contact_id = {contact_id or 0:d})"
     sql = f"""
         SELECT state, count(*) FROM (
-            SELECT state, account_id, coalesce(news_at, finished_at) AS at FROM messages
+            SELECT state, account_id, contact_id, coalesce(news_at, finished_at) AS at
+            FROM messages
             WHERE state IN ('failed', 'expired', 'cancelled')
             ORDER BY id DESC LIMIT {LOOKED_AT}
         ) newest WHERE state != 'cancelled' AND at >= ? {whose}

@@ -23,7 +23,7 @@ def with_permissions(account: Account, permissions: Permission) -> Account:
 def beyond(account: Account, other: Account) -> list[str]:
     """What `account` may do and `other` may not, in words."""
     found = list(map(label, account.permissions & ~other.permissions))
-    if not (other.sees_everything and other.arranges_cover):
+    if not other.answers_for_others:
         if account.role is Role.OPERATOR:
             found.append("an operator's rights")
         elif account.own_contact not in (None, other.own_contact):

@@ -8,7 +8,8 @@ import attrs
 from attrs import evolve, frozen
 
 from ipage.core import audit
-from ipage.core.directory import duty, report_plans, schedule_plans
+from ipage.core.accounts import ties
+from ipage.core.directory import directory_only, duty, report_plans, schedule_plans
 from ipage.core.directory.recipients import KINDS as RECIPIENTS
 from ipage.core.directory.recipients import (
     any_visible,
@@ -259,6 +260,7 @@ def delete(request: Request, cls: type[Entry], id: int) -> None:
     require_right(request, entry)
     duty.check_unneeded(request, entry)
     _check_no_page_is_held(request, entry)
+    ties.release(request, entry)
     objects.delete(request.tx, entry)
     _record(request, f"Removed {audit.title(entry)}")
 
@@ -333,6 +335,7 @@ def _checked(request: Request, old: E | None, new: E) -> E:
     prepared: E = KINDS[type(new)].prepare(
         request, old, _with_usable_members(request, old, new)
     )
+    directory_only.check_entry(request, old, prepared)
     return prepared
 
 

@@ -2,24 +2,37 @@
 
 from attrs import evolve
 
+from ipage.core.accounts import ties
 from ipage.core.messages import attempts, replies, slices
 from ipage.core.request import Request
 from ipage.model.escalation import Escalation, Standing
 from ipage.model.message import MAX_DETAIL, Message
 from ipage.model.refusal import NotFound, storable
 from ipage.store import escalations, queue
+from ipage.store.escalations import Scope
 from ipage.store.transaction import Transaction
 
+# How long one that has run out is still shown as waiting for an answer.
+UNANSWERED_SECONDS = 12 * 3600
 
-def get(tx: Transaction, id: int, account_id: int | None = None) -> Escalation:
-    for each in escalations.by_ids(tx, [id]):
-        if account_id in (None, each.account_id):
-            return each
+
+def get(tx: Transaction, id: int, scope: Scope | None = None) -> Escalation:
+    for escalation in escalations.by_ids(tx, [id]):
+        if scope is None or escalations.is_within(tx, id, scope):
+            return escalation
     raise NotFound(f"There is no escalation {id}.")
 
 
+def scope_of(request: Request) -> Scope | None:
+    """Those that the actor may see, and so answer. None is all."""
+    if request.answers_everything:
+        return None
+    contact = ties.shared_contact(request.tx, request.own_contact)
+    return Scope(request.actor.id, contact, request.now - UNANSWERED_SECONDS)
+
+
 def visible(request: Request, id: int) -> Escalation:
-    return get(request.tx, id, request.visible_account)
+    return get(request.tx, id, scope_of(request))
 
 
 def by_account(request: Request, id: int, through: str, by: str = "") -> Escalation:

@@ -16,20 +16,19 @@ from ipage.core.messages import cancelling, resending, slices
 from ipage.core.request import Request
 from ipage.model.account import Permission
 from ipage.model.audit import Event
-from ipage.model.codes import UNFINISHED, State
+from ipage.model.codes import UNFINISHED, State, label
 from ipage.model.escalation import Standing
 from ipage.model.message import Message, Origin
 from ipage.model.news import Handover
 from ipage.model.order import Accepted, Once
 from ipage.model.preferences import DELETE_OLD, Period, SentQuery
-from ipage.model.refusal import Refusal
+from ipage.model.refusal import Forbidden, NotFound, Refusal
 from ipage.model.report import Column
-from ipage.store import history, news, preferences, traffic
+from ipage.store import escalations, history, news, preferences, traffic
 
 T = TypeVar("T")
 Worded = TypeVar("Worded", InboxRecord, EscalationRecord)
 
-UNANSWERED_SECONDS = 12 * 3600
 LATELY_SECONDS = 600
 MAX_PRESSING = 100
 # Of each text in a list on a screen.
@@ -69,12 +68,29 @@ def _first_part(rest: Iterator[Worded], limit: int) -> Part[Worded]:
     return Part(found, found[-1].id if next(rest, None) else None)
 
 
-def _visible(request: Request, id: int) -> Message:
-    return cancelling.find(request.tx, id, request.visible_account)
+def visible(request: Request, id: int) -> Message:
+    """A page of an escalation can be seen by whoever can see that."""
+    tx = request.tx
+    found, scope = cancelling.find(tx, id), acknowledging.scope_of(request)
+    if any(history.matches(tx, evolve(seen, id=id)) for seen in _seen_by(request)) or (
+        scope
+        and found.escalation_id
+        and escalations.is_within(tx, found.escalation_id, scope)
+    ):
+        return found
+    raise NotFound(f"There is no message {id}.")
+
+
+def _seen_by(request: Request) -> list[history.Filter]:
+    """The actor sees the messages that pass any of these."""
+    seen = [history.Filter(account_id=request.visible_account)]
+    if request.own_contact and not request.sees_everything:
+        seen.append(history.Filter(sent_to=request.own_contact))
+    return seen
 
 
 def message(request: Request, id: int) -> MessageRecord:
-    return views.of_messages(request.tx, [_visible(request, id)], request.zone)[0]
+    return views.of_messages(request.tx, [visible(request, id)], request.zone)[0]
 
 
 def newest(
@@ -87,29 +103,29 @@ def newest(
     search: str = "",
 ) -> Part[MessageRecord]:
     """A search that has looked long enough gives what it has, and where it got to."""
-    wanted = history.Filter(
-        account_id=request.visible_account,
-        state=state,
-        carrier_ids=[request.routes.named(carrier).id] if carrier else (),
-        words=search.split(),
-    )
-    found, rest = history.newest(request.tx, wanted, before, limit)
+    carrier_ids = [request.routes.named(carrier).id] if carrier else []
+    wanted, *or_else = [
+        evolve(seen, state=state, carrier_ids=carrier_ids, words=search.split())
+        for seen in _seen_by(request)
+    ]
+    found, rest = history.newest(request.tx, wanted, before, limit, *or_else)
     return Part(views.of_messages(request.tx, found, request.zone), rest)
 
 
 def lately_in_vain(request: Request) -> dict[State, int]:
     since = request.now - LATELY_SECONDS
-    return traffic.lately_in_vain(request.tx, request.visible_account, since)
+    account_id, contact_id = request.visible_account, request.own_contact
+    return traffic.lately_in_vain(request.tx, account_id, since, contact_id)
 
 
 def receipts(request: Request, id: int) -> list[Handover]:
     """What has been heard of each fragment that a carrier took."""
-    return news.handovers_of(request.tx, _visible(request, id).id)
+    return news.handovers_of(request.tx, visible(request, id).id)
 
 
 def can_cancel(request: Request, id: int) -> bool:
     """Whether it is worth offering: not once the message has arrived or failed."""
-    found = _visible(request, id)
+    found = visible(request, id)
     own = found.account_id == request.actor.id
     offered = found.state in (*UNFINISHED, State.SENT)
     in_time = offered and cancelling.can_stop(request.tx, request.routes, found)
@@ -117,22 +133,33 @@ def can_cancel(request: Request, id: int) -> bool:
 
 
 def cancel(request: Request, id: int) -> MessageRecord:
-    if _visible(request, id).account_id != request.actor.id:
+    if visible(request, id).account_id != request.actor.id:
         request.require(Permission.DELETE_ALL_MESSAGES)
     cancelling.request(request.tx, request.routes, id, request.now)
     return message(request, id)
 
 
+def can_resend(request: Request, id: int) -> bool:
+    """Having been sent a message is not enough."""
+    return request.visible_account in (None, visible(request, id).account_id)
+
+
 def resend(request: Request, origin: Origin, id: int, once: Once | None) -> Accepted:
     def make(request: Request) -> Accepted:
-        return Accepted([resending.resend(request, origin, _visible(request, id))])
+        if not can_resend(request, id):
+            raise Forbidden(f"Only its sender or an operator can resend message {id}.")
+        return Accepted([resending.resend(request, origin, visible(request, id))])
 
     return slices.at_most(request, once, make)
 
 
 def inbox(request: Request, limit: int, before: int | None) -> Part[InboxRecord]:
     """It is nobody's, so it is for those who may see everybody's messages."""
-    request.require(Permission.SET_SYSTEM_REPORTS)
+    if not request.sees_everything:
+        raise Forbidden(
+            f'"{request.actor.name}" is no operator, '
+            f"and lacks the permission {label(Permission.SET_SYSTEM_REPORTS)}."
+        )
     fetch = partial(views.of_inbox, request.tx, request.zone)
     found = _newest_first(lambda most, end: fetch(most, end)[::-1], before)
     return _first_part(found, limit)
@@ -147,16 +174,16 @@ def newest_escalations(
 def _escalations(
     request: Request, state: Standing | None, before: int | None
 ) -> Iterator[EscalationRecord]:
-    tx, zone, account_id = request.tx, request.zone, request.visible_account
+    tx, zone, scope = request.tx, request.zone, acknowledging.scope_of(request)
     return _newest_first(
-        lambda most, end: views.of_escalations(tx, zone, state, most, account_id, end),
+        lambda most, end: views.of_escalations(tx, zone, state, most, scope, end),
         before,
     )
 
 
 def pressing(request: Request) -> list[EscalationRecord]:
     """The open escalations, and those that have lately run out. Oldest first."""
-    since = request.now - UNANSWERED_SECONDS
+    since = request.now - acknowledging.UNANSWERED_SECONDS
     found = [
         evolve(record, text=record.text[:SHOWN_CHARACTERS])
         for state in (Standing.OPEN, Standing.EXHAUSTED)
@@ -164,6 +191,15 @@ def pressing(request: Request) -> list[EscalationRecord]:
         if record.ended_at is None or record.ended_at.timestamp() > since
     ]
     return sorted(found, key=lambda record: record.id)
+
+
+def count_unseen(request: Request) -> int:
+    """How many escalations wait for an answer, and are not the actor's to see."""
+    scope = acknowledging.scope_of(request)
+    since = request.now - acknowledging.UNANSWERED_SECONDS
+    return (
+        escalations.count_unanswered_outside(request.tx, scope, since) if scope else 0
+    )
 
 
 def one_escalation(request: Request, id: int) -> EscalationRecord:

@@ -80,7 +80,7 @@ def record_failure(request: Request, report: Report, cause: str) -> list[Message
 
 def _mail(request: Request, report: Report, to: ReportEmail) -> Message:
     asked = Submission(
-        Destination(report.email_carrier_id, to.address),
+        Destination(report.email_carrier_id, to.address, listed=report.system),
         to.text or f'Report "{report.name}" is attached.',
         age=AGE_MINUTES,
         subject=to.subject or report.name,

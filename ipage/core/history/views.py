@@ -311,13 +311,11 @@ def of_escalations(
     zone: tzinfo,
     state: Standing | None,
     limit: int,
-    account_id: int | None = None,
+    scope: escalations.Scope | None = None,
     before: int | None = None,
 ) -> list[EscalationRecord]:
     """Newest first."""
-    found = escalations.newest(
-        tx, account_id=account_id, state=state, before=before, limit=limit
-    )
+    found = escalations.newest(tx, scope=scope, state=state, before=before, limit=limit)
     return _of_escalations(tx, found, zone)
 
 

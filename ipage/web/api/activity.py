@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from attrs import asdict, frozen
 
-from ipage.core.history import activity
+from ipage.core.history import activity, answering
 from ipage.core.history.activity import Part
 from ipage.core.history.overview import CarrierRecord
 from ipage.core.history.views import EscalationRecord, InboxRecord, MessageRecord
@@ -61,6 +61,25 @@ async def message(call: Call, account: Account, id: int) -> MessageRecord:
 )
 async def cancel(call: Call, account: Account, id: int) -> MessageRecord:
     return await call.switchboard.write(account, activity.cancel, id)
+
+
+@frozen
+class Reply:
+    """@ivar text: For a question with choices, one of them or its number."""
+
+    text: str
+
+
+@operations.add(
+    "POST",
+    "/messages/<int:id>/reply",
+    "Answer a message's question, as the person whom it was sent to or an operator.",
+    takes=Reply,
+    gives=MessageRecord,
+)
+async def reply(call: Call, account: Account, id: int) -> MessageRecord:
+    text = shapes.read(Reply, call.json()).text
+    return await call.switchboard.write(account, answering.reply, id, text, "the API")
 
 
 @frozen

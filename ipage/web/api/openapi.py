@@ -15,7 +15,7 @@ import attrs
 from ipage import __version__
 from ipage.model.codes import Priority, label
 from ipage.model.directory import Entry
-from ipage.web.api import activity, contact_files, objects, sending, shapes
+from ipage.web.api import account, activity, contact_files, objects, sending, shapes
 from ipage.web.api.operation import ROOT, Listing, Operation
 from ipage.web.downloads import CSV
 from ipage.web.exchange import JSON, MAX_KEY, Answer, Call, as_json
@@ -26,6 +26,7 @@ Schema = dict[str, Any]
 OPERATIONS = [
     *sending.operations,
     *activity.operations,
+    *account.operations,
     *objects.operations,
     *contact_files.operations,
 ]

@@ -3,7 +3,7 @@
 from attrs import evolve
 
 from ipage.core.escalation import acknowledging
-from ipage.core.history import activity
+from ipage.core.history import activity, answering
 from ipage.core.messages import resending
 from ipage.core.request import Request
 from ipage.model.codes import State
@@ -43,6 +43,8 @@ async def message(visit: Visit, id: int) -> Answer:
             "message": found,
             "moments": timeline.of(found, activity.receipts(request, id)),
             "can_cancel": activity.can_cancel(request, id),
+            "can_resend": activity.can_resend(request, id),
+            "can_reply": answering.can_reply(request, id),
         }
 
     return await visit.show("message.html", gather)
@@ -54,6 +56,12 @@ async def cancel(visit: Visit, id: int) -> Answer:
     stopped = record.state is State.CANCELLED
     notice = "Cancelled." if stopped else "Asked to cancel it. It may be too late."
     return visit.done(f"/messages/{id}", notice)
+
+
+@screens.post("/messages/<int:id>/reply")
+async def reply(visit: Visit, id: int) -> Answer:
+    await visit.write(answering.reply, id, visit.form.exact("text"), "the console")
+    return visit.done(f"/messages/{id}", "Recorded your reply.")
 
 
 @screens.post("/messages/<int:id>/resend")
@@ -79,7 +87,8 @@ async def escalations(visit: Visit) -> Answer:
     return await visit.show(
         "escalations.html",
         lambda request: {
-            "part": activity.newest_escalations(request, None, ROWS, before)
+            "part": activity.newest_escalations(request, None, ROWS, before),
+            "unseen": activity.count_unseen(request),
         },
         urgent=True,
     )

@@ -1,0 +1,55 @@
+"""The call that tells a program what its account may do."""
+
+from attrs import frozen
+
+from ipage.core.accounts import ties
+from ipage.core.history import activity
+from ipage.core.request import Request
+from ipage.model.account import Account, Role
+from ipage.model.codes import label
+from ipage.model.hints import recast
+from ipage.web.api.operation import Operations
+from ipage.web.exchange import Call
+
+operations = Operations()
+
+
+@frozen(kw_only=True)
+class OwnAccount:
+    """
+    @ivar role: With none, its permissions alone say what it may do.
+    @ivar contact: The shared contact that it is tied to.
+    @ivar directory_only: Whether it may page only what the shared directory holds.
+    @ivar sees_everything: Everyone's messages and escalations, and the inbox.
+    @ivar arranges_cover: For anyone, rather than only for its own contact.
+    @ivar unseen_escalations: How many are waiting for an answer that it cannot see.
+    """
+
+    name: str
+    display_name: str
+    role: Role | None
+    permissions: tuple[str, ...]
+    contact: str | None
+    contact_id: int | None
+    directory_only: bool
+    sees_everything: bool
+    arranges_cover: bool
+    unseen_escalations: int
+
+
+def _describe(request: Request) -> OwnAccount:
+    actor = request.actor
+    return recast(
+        actor,
+        OwnAccount,
+        permissions=tuple(map(label, actor.permissions)),
+        contact=ties.contact_name(request.tx, actor),
+        unseen_escalations=activity.count_unseen(request),
+    )
+
+
+@operations.add(
+    "GET", "/account", "Show the caller's account and its rights.", gives=OwnAccount
+)
+async def own_account(call: Call, account: Account) -> OwnAccount:
+    return await call.switchboard.read(account, _describe)
