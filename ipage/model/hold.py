@@ -10,7 +10,7 @@ class Hold:
     """
     Pages of one text that leave together. Each has the `key` as its ``hold_key``.
 
-    @ivar entry_ids: The contacts, groups, rotas and folders that were named.
+    @ivar entry_ids: The objects that were named.
     @ivar addresses: The carriers' ids and addresses that were given beside them.
     @ivar served: The `party_of` everyone who has had a page, whatever became of it.
         It only grows.
@@ -24,6 +24,8 @@ class Hold:
 
 def party_of(to: Destination) -> str:
     """A vacant post is another party once it is filled, and is then owed a page."""
+    if to.policy_id is not None:
+        return f"policy {to.policy_id}"
     if (entry_id := to.contact_id or (to.via and to.via.id)) is None:
         return f"{to.carrier_id}:{to.address}"
     return str(entry_id) if to.address else f"{entry_id} vacant"

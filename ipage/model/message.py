@@ -31,7 +31,7 @@ MAX_DETAIL = 1000
 
 @frozen
 class Via:
-    """The group, rota, policy or folder that a sender named, as it was called then."""
+    """What a sender named, if not a contact, as it was called then."""
 
     kind: str
     id: int
@@ -52,6 +52,7 @@ class Destination:
     @ivar contact_id: None for a bare address.
     @ivar shared: Whether its page may stand for others who have the same address.
     @ivar listed: Whether its addresses are known to be in the shared directory.
+    @ivar problem: Set for a name that reaches nobody: the cause.
     """
 
     carrier_id: int | None
@@ -63,6 +64,7 @@ class Destination:
     via: Via | None = field(default=None, eq=False, repr=False)
     shared: bool = field(default=False, eq=False, repr=False)
     listed: bool = field(default=False, eq=False, repr=False)
+    problem: str = field(default="", eq=False, repr=False)
 
     @property
     def identity(self) -> tuple[int | None, str, str]:

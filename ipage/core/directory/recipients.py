@@ -3,16 +3,15 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import suppress
 from functools import cache
 from typing import TypeVar
 
 from attrs import evolve
 
-from ipage.core.directory.shifts import shifts
+from ipage.core.directory import expansion
 from ipage.core.request import Request
 from ipage.model.codes import Result
-from ipage.model.directory import Contact, Entry, Folder, Group
+from ipage.model.directory import Contact, Entry, Folder, Group, Template
 from ipage.model.duty import NOBODY, Policy, Rota
 from ipage.model.message import Destination, Submission, Via
 from ipage.model.refusal import Refusal, Undeliverable, quote
@@ -21,10 +20,13 @@ from ipage.store import objects
 E = TypeVar("E", bound=Entry)
 
 KINDS: tuple[type[Entry], ...] = (Contact, Group, Rota, Policy)
+# A folder or a template often has its group's name, so is known only by its id.
+KINDS_BY_ID: tuple[type[Entry], ...] = (*KINDS, Folder, Template)
 
 _ID = re.compile(r"#([0-9]{1,18})")
 _NUMBER = re.compile(r"\d+")
 _CANDIDATES_SHOWN = 10
+_CAUSES_SHOWN = 3
 
 
 def visible(request: Request, cls: type[E], id: int) -> E | None:
@@ -37,6 +39,11 @@ def visible(request: Request, cls: type[E], id: int) -> E | None:
 
 def any_visible(request: Request, kinds: Sequence[type[E]], id: int) -> E | None:
     return next(filter(None, (visible(request, cls, id) for cls in kinds)), None)
+
+
+def by_id(request: Request, id: int) -> Entry | None:
+    """Anything that the actor can page."""
+    return any_visible(request, KINDS_BY_ID, id)
 
 
 def name_of(request: Request, id: int) -> str:
@@ -119,7 +126,7 @@ def _describe(entry: Entry, typed: str) -> str:
 def destinations(
     contacts: Iterable[Contact], via: Via | None = None
 ) -> list[Destination]:
-    return _once_each([destination(contact, via) for contact in contacts])
+    return once_each([destination(contact, via) for contact in contacts])
 
 
 def destination(contact: Contact, via: Via | None = None) -> Destination:
@@ -127,7 +134,7 @@ def destination(contact: Contact, via: Via | None = None) -> Destination:
     return Destination(*where, contact.name, contact.further, None, contact.id, via)
 
 
-def _once_each(found: list[Destination]) -> list[Destination]:
+def once_each(found: list[Destination]) -> list[Destination]:
     return [
         evolve(found[index], shared=True) if count > 1 else found[index]
         for index, count in Counter(stand_ins(found)).items()
@@ -186,9 +193,7 @@ def as_now(request: Request, to: Destination) -> Destination:
 
 
 def entry_named(request: Request, name: str, *, exactly: bool = False) -> Entry | None:
-    # A folder often has its group's name, so it is known only by its id.
-    kinds = (*KINDS, Folder) if is_id(name) else KINDS
-    entry = look_up(request, kinds, name)
+    entry = look_up(request, KINDS_BY_ID if is_id(name) else KINDS, name)
     return entry if entry or exactly else look_up_loosely(request, name)
 
 
@@ -204,63 +209,87 @@ def reached_by(
     request: Request, entry: Entry, at: float | None = None
 ) -> list[Destination]:
     """Like `everyone_in`, with one for all who share an address."""
-    return _once_each(everyone_in(request, entry, at))
+    return once_each(everyone_in(request, entry, at))
 
 
 def everyone_in(
     request: Request, entry: Entry, at: float | None = None
 ) -> list[Destination]:
     """
-    A member that has no address is included, so that its failure is reported.
+    Its people and the policies that it comes to, each once.
+
+    A member that reaches nobody is included, so that its failure is reported.
 
     @param at: When the page is to leave, if not now.
-    @raise Undeliverable: If that is nobody.
+    @raise Undeliverable: If it comes to nothing else.
     """
-    via = _via(entry)
-    while isinstance(entry, Rota):
-        entry = _on_duty(request, entry, at)
-    if isinstance(entry, Policy):
-        return [Destination(None, f"#{entry.id}", entry.name, (), entry.id, via=via)]
     if isinstance(entry, Contact):
-        if not entry.address or entry.carrier_id is None:
-            cause = f'Contact "{entry.name}" has no address or no carrier.'
-            raise Undeliverable(Result.NO_ADDRESS, cause)
-        return [destination(entry, via)]
-    lists = [entry]
-    if isinstance(entry, Folder):
-        lists += objects.members_of(request.tx, Group, entry)
-    listed = (c for one in lists for c in objects.members_of(request.tx, Contact, one))
-    members = [destination(contact, via) for contact in listed]
-    if not members:
-        cause = f'{entry.noun.capitalize()} "{entry.name}" is empty.'
+        return [_with_address(destination(entry))]
+    named, found = via_of(entry), expansion.expand(request, entry, at)
+    reached = [
+        *_contacts(request, found.contact_ids, named),
+        *(held_address(text) for text in found.addresses),
+        *(to_policy(policy, named) for policy in found.policies),
+    ]
+    if not reached:
+        raise Undeliverable(Result.NO_ADDRESS, _why_nobody(entry, found.gaps))
+    if isinstance(entry, Rota) and len(reached) == 1:
+        _with_address(reached[0])
+    return reached + [
+        Destination(None, "", gap.name, (), via=named, problem=cause)
+        for gap, cause in found.gaps
+    ]
+
+
+def everyone_or_why_not(request: Request, entry: Entry) -> list[Destination]:
+    """Like `everyone_in`, for a page that has been accepted and must be recorded."""
+    try:
+        return everyone_in(request, entry)
+    except Refusal as refusal:
+        return [evolve(unreached(entry), problem=str(refusal))]
+
+
+def _contacts(
+    request: Request, ids: Collection[int], via: Via | None
+) -> list[Destination]:
+    found = objects.by_ids(request.tx, Contact, ids) if ids else ()
+    contacts = {contact.id: contact for contact in found}
+    return [destination(contacts[id], via) for id in ids if id in contacts]
+
+
+def _with_address(to: Destination) -> Destination:
+    if to.contact_id and (not to.address or to.carrier_id is None):
+        cause = f'Contact "{to.contact}" has no address or no carrier.'
         raise Undeliverable(Result.NO_ADDRESS, cause)
-    return members
+    return to
 
 
-def _via(entry: Entry) -> Via | None:
+def _why_nobody(entry: Entry, gaps: Sequence[tuple[Entry, str]]) -> str:
+    causes = [cause for _, cause in gaps[:_CAUSES_SHOWN]]
+    if gaps and (isinstance(entry, Rota) or gaps[0][0] is entry):
+        return " ".join(causes)
+    heading = f'{entry.noun.capitalize()} "{entry.name}" reaches nobody.'
+    return " ".join([heading, *causes])
+
+
+def held_address(text: str) -> Destination:
+    """For one of a template's or a schedule's. Its carrier may have been removed."""
+    carrier, _, address = text.partition(":")
+    return Destination(int(carrier), address)
+
+
+def to_policy(policy: Policy, via: Via | None) -> Destination:
+    return Destination(None, f"#{policy.id}", policy.name, (), policy.id, via=via)
+
+
+def via_of(entry: Entry) -> Via | None:
     return None if isinstance(entry, Contact) else Via(entry.noun, entry.id, entry.name)
 
 
 def unreached(entry: Entry) -> Destination:
     """For the record of a page to an object that reaches nobody."""
     contact_id = entry.id if isinstance(entry, Contact) else None
-    return Destination(None, "", entry.name, (), None, contact_id, _via(entry))
-
-
-def count_reached(request: Request, entry: Entry) -> int:
-    """At most how many pages a contact, a group or a rota makes now."""
-    with suppress(Undeliverable):
-        while isinstance(entry, Rota):
-            entry = _on_duty(request, entry, None)
-    return max(len(entry.contacts), 1) if isinstance(entry, Group) else 1
-
-
-def _on_duty(request: Request, rota: Rota, at: float | None) -> Entry:
-    shift = next(shifts(rota, request.zone, max(at or 0, request.now)))
-    if entry := any_visible(request, KINDS, shift.member or rota.default or NOBODY):
-        return entry
-    cause = f'Nobody is on duty on rota "{rota.name}", and it has no default.'
-    raise Undeliverable(Result.NO_ADDRESS, cause)
+    return Destination(None, "", entry.name, (), None, contact_id, via_of(entry))
 
 
 def by_address(

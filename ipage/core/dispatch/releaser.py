@@ -7,6 +7,7 @@ from twisted.internet.interfaces import IReactorTime
 
 from ipage.core.accounts import accounts
 from ipage.core.dispatch.dispatcher import Dispatcher
+from ipage.core.escalation import escalating
 from ipage.core.faults import log_fault
 from ipage.core.messages import releasing, slices
 from ipage.core.messages.releasing import Release
@@ -107,7 +108,9 @@ class Releaser(Worker):
         for sender, _, release in some:
             try:
                 with tx.savepoint():
-                    release.commit(self._request(tx, sender))
+                    request = self._request(tx, sender)
+                    for origin, asked in release.commit(request):
+                        escalating.start_or_record(request, origin, asked)
             except Exception as error:
                 self._note_fault(tx, error)
                 faulty.append(release.key)

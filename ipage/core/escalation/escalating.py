@@ -6,7 +6,7 @@ from itertools import islice
 
 from attrs import evolve
 
-from ipage.core.directory import duty, entries, recipients
+from ipage.core.directory import duty, entries, expansion, recipients
 from ipage.core.escalation import acknowledging, alarms, all_clear, coverage, steps
 from ipage.core.messages import storms, submission
 from ipage.core.request import Request
@@ -14,7 +14,7 @@ from ipage.core.routing import questions
 from ipage.model.codes import Result
 from ipage.model.duty import Policy
 from ipage.model.escalation import Escalation, Plan, Stage, Standing
-from ipage.model.message import Alarm, Origin, Submission
+from ipage.model.message import Alarm, Origin, Submission, Via
 from ipage.model.order import Accepted
 from ipage.model.refusal import Refusal, Undeliverable
 from ipage.store import escalations
@@ -42,6 +42,25 @@ def by_policy(
         if joined := _join(request, recent, asked):
             return Accepted([], [joined])
     return _start(request, origin, policy.name, _plan(request, policy, asked), key, {})
+
+
+def start_or_record(
+    request: Request, origin: Origin, asked: Submission, told: Set[int] = frozenset()
+) -> Accepted:
+    """Like `by_policy`, for what has been accepted: a refusal is a failed message."""
+    try:
+        started = by_policy(request, origin, asked, told)
+    except Refusal as refusal:
+        failed = submission.refuse(request, origin, asked, refusal)
+        return Accepted(submission.store(request, [failed]))
+    # Its sender knows it by this submission, even if it has joined an earlier one.
+    return Accepted(
+        started.messages,
+        [
+            evolve(escalation, plan=evolve(escalation.plan, page=asked))
+            for escalation in started.escalations
+        ],
+    )
 
 
 def _about(asked: Submission) -> object:
@@ -125,8 +144,24 @@ def _close(request: Request, ended: Sequence[Outline]) -> list[Escalation]:
 
 
 def _plan(request: Request, policy: Policy, asked: Submission) -> Plan:
+    page = evolve(asked, alarm=None)
+    if via := _held_for_name(request, asked):
+        return Plan(page, (Stage(policy.steps[0].minutes, via.name, via.id),))
     stages = tuple(islice(duty.stages(request, policy), duty.MAX_STAGES))
-    return Plan(evolve(asked, alarm=None), stages, policy.repeats)
+    return Plan(page, stages, policy.repeats)
+
+
+def _held_for_name(request: Request, asked: Submission) -> Via | None:
+    """
+    The rota, or the like, that will come to just this policy when the page's time
+    comes. It may be changed meanwhile, and so is looked up again then.
+    """
+    via, at = asked.to.via, asked.hold_until or 0
+    if via is None or via.id == asked.to.policy_id or at <= request.now:
+        return None
+    entry = recipients.by_id(request, via.id)
+    found = expansion.expand(request, entry, at) if entry else None
+    return via if found and len(found.policies) == 1 and not found.pages else None
 
 
 def _policy_of(request: Request, asked: Submission) -> Policy:

@@ -15,7 +15,7 @@ from twisted.logger import Logger
 
 from ipage.core.accounts import accounts
 from ipage.core.directory import recipients
-from ipage.core.escalation import acknowledging
+from ipage.core.escalation import acknowledging, unfolding
 from ipage.core.messages import slices, submission
 from ipage.core.messages.slices import Slice, Store
 from ipage.core.request import Request
@@ -23,7 +23,6 @@ from ipage.model.account import Account
 from ipage.model.escalation import Escalation, Stage, Standing
 from ipage.model.message import Destination, Message, Origin, Submission
 from ipage.model.order import Accepted, Once
-from ipage.model.refusal import Refusal
 from ipage.store import escalations, recent
 from ipage.store.database import Database
 from ipage.store.transaction import Transaction
@@ -67,8 +66,8 @@ def advance(request: Request, escalation: Escalation) -> Accepted:
 
 def _stepped(request: Request, escalation: Escalation) -> Escalation:
     step = escalation.step + 1
-    due_at = request.now + escalation.plan.stage(step).minutes * 60
-    return evolve(escalation, step=step, due_at=due_at)
+    plan, minutes = unfolding.after_step(request, escalation.plan, step)
+    return evolve(escalation, plan=plan, step=step, due_at=request.now + minutes * 60)
 
 
 def request_for(
@@ -127,8 +126,7 @@ async def run_if_big(
 
 def size_of(request: Request, stage: Stage) -> int:
     """At most how many pages it makes, without reading every contact."""
-    entry = recipients.any_visible(request, recipients.KINDS, stage.to or 0)
-    return 1 if entry is None else recipients.count_reached(request, entry)
+    return unfolding.unfold(request, stage).size
 
 
 def _admit_next(request: Request, escalation: Escalation) -> list[Message]:
@@ -158,16 +156,18 @@ def admit_stage(
         to = recipients.as_now(request, stage.page.to)
         yield submission.admit(request, origin, evolve(stage.page, to=to), **marks)
         return
-    entry = recipients.any_visible(request, recipients.KINDS, stage.to or 0)
     marks = {**marks, "via": page.to.via}
-    try:
-        if entry is None:
-            raise Refusal(f'"{stage.name}" has been removed.')
-        destinations = recipients.reached_by(request, entry)
-    except Refusal as refusal:
-        to = recipients.unreached(entry) if entry else Destination(None, "", stage.name)
-        nobody = evolve(page, to=to)
-        yield submission.refuse(request, origin, nobody, refusal, **marks)
-        return
-    for to in destinations:
+    for to in whom(request, stage):
         yield submission.admit(request, origin, evolve(page, to=to), **marks)
+
+
+def whom(request: Request, stage: Stage) -> list[Destination]:
+    """Those whom a step pages now, and what in it reaches nobody."""
+    found: list[Destination] = []
+    for taken, entry in unfolding.unfold(request, stage).paged:
+        if entry is None:
+            cause = f'"{taken.name}" has been removed.'
+            found.append(Destination(None, "", taken.name, problem=cause))
+        else:
+            found += recipients.everyone_or_why_not(request, entry)
+    return recipients.once_each([to for to in found if to.policy_id is None])

@@ -6,6 +6,7 @@ from datetime import datetime
 from attrs import Factory, define, evolve, frozen
 
 from ipage.core.directory import duty, entries, preferences, recipients
+from ipage.core.escalation import steps
 from ipage.core.intake import ordering
 from ipage.core.request import Request
 from ipage.core.routing import questions
@@ -122,10 +123,14 @@ def _named(request: Request, order: Order) -> dict[str, Entry | None]:
         raise Refusal(f"A message may have {MAX_RECIPIENTS} recipients.")
     return {
         typed: recipients.look_up(request, recipients.KINDS, typed)
-        or recipients.look_up(request, [Folder], typed)
+        or recipients.look_up(request, _others(typed), typed)
         or recipients.look_up_loosely(request, typed)
         for typed in order.recipients
     }
+
+
+def _others(typed: str) -> list[type[Entry]]:
+    return [Folder, Template] if recipients.is_id(typed) else [Folder]
 
 
 def _recipients(named: dict[str, Entry | None]) -> tuple[str, ...]:
@@ -190,7 +195,10 @@ def preview(request: Request, draft: Draft) -> Preview:
                     name = to.contact or to.address
                     by_carrier[route.id, escalates][to.address] = name
                 else:
-                    seen.problems.append(f"{quote(to.contact)} has no usable address.")
+                    whose = quote(to.contact or to.address)
+                    seen.problems.append(
+                        to.problem or f"{whose} has no usable address."
+                    )
         except Refusal as refusal:
             seen.problems.append(str(refusal))
     seen.displays = [
@@ -207,16 +215,19 @@ def _reached(
 ) -> list[tuple[Destination, bool]]:
     at = draft.order.hold_until
     found = recipients.resolve(request, typed, draft.carrier_for(typed), at)
-    if found[0].policy_id is None:
-        return [(each, False) for each in found]
-    policy = entries.get(request, Policy, found[0].policy_id)
-    if draft.order.question is not None:
-        raise Refusal(
-            f'Policy "{policy.name}" asks for an acknowledgement, and nothing else.'
-        )
-    seen.policies.append(policy)
-    first = f"#{next(duty.stages(request, policy)).to}"
-    return [(each, True) for each in recipients.resolve(request, first, None, at)]
+    reached = [(to, False) for to in found if to.policy_id is None]
+    for id in filter(None, (to.policy_id for to in found)):
+        policy = entries.get(request, Policy, id)
+        if draft.order.question is not None:
+            seen.problems.append(
+                f'Policy "{policy.name}" asks for an acknowledgement, and nothing else.'
+            )
+            continue
+        seen.policies.append(policy)
+        then = evolve(request, now=max(at or 0, request.now))
+        first = next(duty.stages(request, policy))
+        reached += [(to, True) for to in steps.whom(then, first)]
+    return reached
 
 
 def _display(

@@ -8,7 +8,8 @@ from typing import Any
 
 from twisted.logger import Logger
 
-from ipage.core.directory import duty, entries, recipients
+from ipage.core.directory import duty, entries
+from ipage.core.escalation import steps
 from ipage.core.request import Request
 from ipage.core.routing.options import Chosen, OptionRefused
 from ipage.core.routing.questions import SAMPLE_CODE, spell_out
@@ -16,7 +17,7 @@ from ipage.core.routing.routes import Route
 from ipage.model.duty import Policy
 from ipage.model.message import MAX_DETAIL, Destination, Submission
 from ipage.model.options import Options
-from ipage.model.refusal import Refusal, Undeliverable, quote, storable
+from ipage.model.refusal import Undeliverable, quote, storable
 
 MAX_OPTIONS = 32
 MAX_OPTIONS_LENGTH = 10_000
@@ -107,9 +108,7 @@ def _ways(
 def _reached_by(request: Request, policy_id: int) -> Iterator[Destination]:
     policy = entries.get(request, Policy, policy_id)
     for stage in islice(duty.stages(request, policy), duty.MAX_STAGES):
-        if entry := recipients.any_visible(request, recipients.KINDS, stage.to or 0):
-            with suppress(Refusal):
-                yield from recipients.reached_by(request, entry)
+        yield from steps.whom(request, stage)
 
 
 def _essential(

@@ -8,19 +8,20 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cache, partial
-from itertools import chain, islice
+from itertools import chain, compress, islice, repeat
 
 from attrs import Factory, define, evolve, frozen
 
-from ipage.core.directory import entries, recipients
+from ipage.core.directory import entries, expansion, recipients
 from ipage.core.escalation import alarms, all_clear, escalating
 from ipage.core.intake import extras
 from ipage.core.messages import slices, submission
 from ipage.core.messages.slices import Slice
 from ipage.core.messages.submission import Admitted
 from ipage.core.request import Request
+from ipage.model.codes import State
 from ipage.model.directory import Template
-from ipage.model.duty import Policy
+from ipage.model.duty import Policy, Rota
 from ipage.model.message import (
     MAX_AGE,
     MAX_TEXT,
@@ -64,7 +65,9 @@ class Plan:
         store = self.notice.commit if self.notice else submission.commit
         accepted = Accepted(store(request, self.pages))
         for asked, _ in self.to_policies:
-            _escalate(request, self.origin, asked, self.told, accepted)
+            started = escalating.start_or_record(request, self.origin, asked, self.told)
+            accepted.messages.extend(started.messages)
+            accepted.escalations.extend(started.escalations)
         return accepted
 
     def in_slices(self, request: Request) -> list[Slice]:
@@ -112,13 +115,25 @@ def plan_submissions(
     """See `Switchboard.submit`."""
     if all(each.to.carrier_id for each in submissions):
         return Plan(origin, submission.plan(request, origin, submissions), [])
-    asked = [_naming_policy(request, each) for each in submissions]
-    direct = [each for each in asked if each.to.policy_id is None]
+    asked, unanswered = list[Submission](), list[Submission]()
+    for given in submissions:
+        first, *others = _as_named(request, given)
+        asked.append(first)
+        unanswered += others
     size_of = cache(partial(escalating.first_step_size, request))
     to_policies = [
-        (each, size_of(each.to.policy_id)) for each in asked if each.to.policy_id
+        (page, size_of(page.to.policy_id))
+        for page in (*asked, *unanswered)
+        if page.to.policy_id
     ]
-    return Plan(origin, submission.plan(request, origin, direct), to_policies)
+    pages = [
+        page
+        for some, sender in ((asked, origin), (unanswered, evolve(origin, session="")))
+        for page in submission.plan(
+            request, sender, [page for page in some if page.to.policy_id is None]
+        )
+    ]
+    return Plan(origin, pages, _not_left_to_holds(pages, to_policies))
 
 
 def check_extras(request: Request, order: Order) -> None:
@@ -169,40 +184,49 @@ def _checked(request: Request, page: Unchecked) -> Submission:
     extras.check_details(asked.pin, asked.coverage)
     if not page.options:
         return asked
-    to = _naming_policy(request, asked).to
+    whom = [named.to for named in _as_named(request, asked)]
     options = extras.accept_options(
-        request, page.options, asked, [to], alone=page.alone
+        request, page.options, asked, whom, alone=page.alone
     )
     return evolve(asked, options=options)
 
 
-def _naming_policy(request: Request, asked: Submission) -> Submission:
-    """iPP has no field for a policy: its name is the address, with no carrier."""
-    if asked.to.carrier_id is None and asked.to.policy_id is None:
+def _as_named(request: Request, asked: Submission) -> list[Submission]:
+    """
+    iPP has no field for a policy or a rota. With no carrier, the address is a policy's
+    name, or the ``#id`` of either.
+
+    A record has one result, so only the first of these has an echo.
+    """
+    to, entry = asked.to, None
+    if to.carrier_id is None and to.policy_id is None:
+        kinds = [Policy, Rota] if recipients.is_id(to.address) else [Policy]
         with suppress(Refusal):
-            if policy := recipients.look_up(request, [Policy], asked.to.address):
-                return evolve(asked, to=recipients.reached_by(request, policy)[0])
-    return asked
+            entry = recipients.look_up(request, kinds, to.address)
+    if entry is None:
+        return [asked]
+    reached = recipients.once_each(recipients.everyone_or_why_not(request, entry))
+    first, *others = sorted(reached, key=lambda to: not to.address)
+    return [evolve(asked, to=first), *(evolve(asked, to=to, echo="") for to in others)]
 
 
-def _escalate(
-    request: Request,
-    origin: Origin,
-    asked: Submission,
-    told: frozenset[int],
-    into: Accepted,
-) -> None:
-    try:
-        started = escalating.by_policy(request, origin, asked, told)
-    except Refusal as refusal:
-        failed = submission.refuse(request, origin, asked, refusal)
-        into.messages.extend(submission.store(request, [failed]))
-        return
-    into.messages.extend(started.messages)
-    # Its sender knows it by this submission, even if it has joined an earlier one.
-    into.escalations.extend(
-        evolve(each, plan=evolve(each.plan, page=asked)) for each in started.escalations
-    )
+def _not_left_to_holds(
+    pages: Sequence[Admitted], to_policies: list[tuple[Submission, int]]
+) -> list[tuple[Submission, int]]:
+    """A policy inside a group is started when the group's held pages are released."""
+    if not any(asked.hold_until for asked, _ in to_policies):
+        return to_policies
+    held = {
+        (id, page.asked.hold_until, page.asked.text)
+        for page in pages
+        if page.hold and page.message.state is State.HELD
+        for id in page.hold.entry_ids
+    }
+    return [
+        (asked, size)
+        for asked, size in to_policies
+        if (asked.to.via and asked.to.via.id, asked.hold_until, asked.text) not in held
+    ]
 
 
 class _Batch:
@@ -220,16 +244,23 @@ class _Batch:
         self._submissions: list[Submission] = []
         self._unknown: list[tuple[Submission, Refusal]] = []
         self._notice: alarms.DirectNotice | None = None
-        # For each recipient, where its submissions are in the list.
+        # For each recipient that comes only to people, where they are in the list.
         self._places: list[list[int]] = []
+        # For each recipient that comes to one policy and to nothing else.
+        self._sole_policies: list[Submission] = []
 
     def add(self, order: Order) -> None:
         _check(order, self._request.now)
         ask = _submitter(self._request, order)
         reached: list[list[Destination]] = []
         policies: dict[int, Submission] = {}
+        # Whether each of `reached` is all that its recipient comes to.
+        whole: list[bool] = []
+        sole: list[Destination] = []
         silent = order.alarm is not None and order.alarm.silent
         for recipient in map(storable, order.recipients):
+            if order.alarm is not None and order.alarm.says_over:
+                policies = self._may_have_started(recipient, ask) | policies
             try:
                 destinations = self._resolve(recipient, order.hold_until)
             except Refusal as refusal:
@@ -238,10 +269,16 @@ class _Batch:
                 if not silent:
                     self._unknown.append((ask(self._unreached(recipient)), refusal))
                 continue
-            if (id := destinations[0].policy_id) is not None:
-                policies[id] = ask(destinations[0])
-            elif not silent:
-                reached.append(destinations)
+            people = [to for to in destinations if to.policy_id is None]
+            if len(people) < len(destinations):
+                policies |= {
+                    to.policy_id: ask(to) for to in destinations if to.policy_id
+                }
+            if len(destinations) == 1 and not people:
+                sole += destinations
+            if people and not silent:
+                reached.append(people)
+                whole.append(len(people) == len(destinations))
         if order.options:
             whom = [*chain.from_iterable(reached), *(p.to for p in policies.values())]
             options = extras.accept_options(
@@ -249,10 +286,13 @@ class _Batch:
             )
             ask = partial(ask, options=options)
             policies = {id: ask(asked.to) for id, asked in policies.items()}
-        if order.alarm is not None and len(policies) < len(order.recipients):
+        self._sole_policies += map(ask, dict.fromkeys(sole))
+        named_policies = sum(to.via.id == to.policy_id for to in sole if to.via)
+        if order.alarm is not None and named_policies < len(order.recipients):
             self._notice = alarms.DirectNotice(order.recipients, order.alarm)
             reached += self._notice.also_for(self._request, reached)
-        self._add_once_each(ask, reached)
+        places = self._add_once_each(ask, reached)
+        self._places += compress(places, chain(whole, repeat(True)))
         for id, asked in policies.items():
             self._escalating.append((asked, self._size_of(id)))
             self._escalating_pages += self._size_of(id)
@@ -270,6 +310,21 @@ class _Batch:
             )
         return self._resolved[key]
 
+    def _may_have_started(
+        self, recipient: str, ask: partial[Submission]
+    ) -> dict[int, Submission]:
+        """An alarm's end is for the policies that were on duty earlier, too."""
+        with suppress(Refusal):
+            entry = recipients.entry_named(self._request, recipient)
+            if entry and not isinstance(entry, Policy):
+                return {
+                    policy.id: ask(
+                        recipients.to_policy(policy, recipients.via_of(entry))
+                    )
+                    for policy in expansion.possible_policies(self._request, entry)
+                }
+        return {}
+
     def _unreached(self, recipient: str) -> Destination:
         with suppress(Refusal):
             if entry := recipients.entry_named(self._request, recipient):
@@ -278,13 +333,16 @@ class _Batch:
 
     def _add_once_each(
         self, ask: partial[Submission], reached: list[list[Destination]]
-    ) -> None:
-        """@param reached: For each recipient, its destinations."""
+    ) -> list[list[int]]:
+        """
+        Return, for each recipient, where its submissions are in the list.
+
+        @param reached: For each recipient, its destinations.
+        """
         found, start = list(chain.from_iterable(reached)), len(self._submissions)
         if len(found) == 1:
             self._submissions.append(ask(found[0]))
-            self._places.append([start])
-            return
+            return [[start]]
         stand_ins = recipients.stand_ins(found)
         places = {index: n for n, index in enumerate(dict.fromkeys(stand_ins), start)}
         also: dict[int, list[Destination]] = defaultdict(list)
@@ -295,7 +353,7 @@ class _Batch:
             ask(found[index], also=tuple(also.get(index, ()))) for index in places
         ]
         in_turn = map(places.__getitem__, stand_ins)
-        self._places += [list(islice(in_turn, len(each))) for each in reached]
+        return [list(islice(in_turn, len(each))) for each in reached]
 
     def plan(self, origin: Origin) -> Plan:
         request = self._request
@@ -303,13 +361,14 @@ class _Batch:
         if self._strict:
             for places in self._places:
                 submission.check_any_can_go(request, [pages[n].message for n in places])
-            for asked, _ in self._escalating:
+            for asked in self._sole_policies:
                 escalating.check_can_page(request, origin, asked)
         pages += [
             Admitted(asked, submission.refuse(request, origin, asked, why))
             for asked, why in self._unknown
         ]
-        return Plan(origin, pages, self._escalating, notice=self._notice)
+        to_policies = _not_left_to_holds(pages, self._escalating)
+        return Plan(origin, pages, to_policies, notice=self._notice)
 
 
 def _check(order: Order, now: float) -> None:

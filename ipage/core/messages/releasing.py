@@ -16,9 +16,8 @@ from attrs import evolve, frozen
 from ipage.core.directory import recipients
 from ipage.core.messages import attempts, readdressing, slices, submission
 from ipage.core.request import Request
-from ipage.model.directory import Folder
 from ipage.model.hold import Hold, party_of
-from ipage.model.message import Destination, Message
+from ipage.model.message import Destination, Message, Origin, Submission
 from ipage.model.refusal import Refusal
 from ipage.store import holds, messages
 
@@ -41,15 +40,19 @@ class _Step:
     @ivar page_id: None for a page that is to be added.
     @ivar draft: None if it stays as it is or, given a `cause`, is cancelled.
     @ivar newcomer: The party that it now serves, if that has had no page.
+    @ivar policy: In place of a page, a policy that the name has come to.
     """
 
     page_id: int | None
     draft: Message | None = None
     cause: str = ""
     newcomer: str = ""
+    policy: Destination | None = None
 
     @property
     def weight(self) -> int:
+        if self.policy:
+            return slices.SLICE // 2
         return _CHANGE_WEIGHT if self.draft or self.cause else 1
 
 
@@ -71,20 +74,29 @@ class Release:
     def weight(self) -> int:
         return _CHANGE_WEIGHT // 2 + sum(step.weight for step in self.steps)
 
-    def commit(self, request: Request) -> None:
-        """It changes nothing if it is out of date."""
+    def commit(self, request: Request) -> list[tuple[Origin, Submission]]:
+        """
+        It changes nothing if it is out of date.
+
+        Return the pages for policies, which the caller must start in the same write.
+        """
         tx = request.tx
         hold = holds.get(tx, self.key)
         needed = {step.page_id or self.model_id for step in self.steps}
         if hold is None or len(hold.served) != self.served:
-            return
+            return []
         if not holds.still_held(tx, self.key, needed):
-            return
+            return []
         if newcomers := [step.newcomer for step in self.steps if step.newcomer]:
             holds.set_served(tx, self.key, [*hold.served, *newcomers])
-        unchanged = []
+        unchanged, to_policies = [], []
         for step in self.steps:
-            if step.draft is not None:
+            if step.policy is not None:
+                [page] = messages.by_ids(tx, [self.model_id])
+                origin = Origin(request.actor, page.connection, page.client)
+                asked = readdressing.asked_again(page, step.policy)
+                to_policies.append((origin, asked))
+            elif step.draft is not None:
                 self._store(request, step, step.draft)
             elif step.cause:
                 attempts.withdraw(tx, [step.page_id or 0], step.cause, {}, request.now)
@@ -92,6 +104,7 @@ class Release:
                 unchanged.append(step.page_id or 0)
         holds.let_go(tx, unchanged)
         holds.forget_if_over(tx, self.key)
+        return to_policies
 
     def _store(self, request: Request, step: _Step, draft: Message) -> None:
         [page] = messages.by_ids(request.tx, [step.page_id or self.model_id])
@@ -142,6 +155,9 @@ def _steps(request: Request, hold: Hold, pages: list[Message]) -> Iterator[_Step
     for same in unmatched.values():
         spare[same[0].via.id if same[0].via else None].append(same)
     for to, why_not in newcomers:
+        if to.policy_id is not None:
+            yield _Step(None, newcomer=party_of(to), policy=to)
+            continue
         replaced = spare[to.via.id].pop() if to.via and spare[to.via.id] else []
         draft = readdressing.plan(request, (replaced or pages)[0], to, why_not)
         ids: list[int | None] = [page.id for page in replaced]
@@ -185,7 +201,7 @@ def _by_device(meant: list[_Meant]) -> list[list[_Meant]]:
 
 def _meant(request: Request, hold: Hold, pages: list[Message]) -> Iterator[_Meant]:
     for id in hold.entry_ids:
-        entry = recipients.any_visible(request, (*recipients.KINDS, Folder), id)
+        entry = recipients.by_id(request, id)
         if entry is None:
             yield from _as_accepted(request, id, pages)
             continue

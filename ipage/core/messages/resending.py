@@ -72,6 +72,8 @@ def _destination_now(request: Request, message: Message) -> Destination:
     found = recipients.reached_by(request, entry)
     if len(found) > 1:
         raise Refusal(f"{quote(entry.name)} is now several people. Send a new message.")
+    if found[0].policy_id is not None:
+        raise Refusal(f"{quote(entry.name)} is now a policy. Send a new message.")
     return evolve(found[0], via=message.via)
 
 
@@ -89,6 +91,11 @@ def _never_reached(request: Request, message: Message) -> Entry:
     found: list[Entry] = []
     if message.contact_id is None and message.escalation_id is None:
         if message.via is not None:
+            if message.contact != message.via.name:
+                raise Refusal(
+                    f"{quote(message.contact)} was only a part of "
+                    f"{quote(message.via.name)}. Send a new message."
+                )
             kinds = Group, Rota, Folder
             found += filter(
                 None, [recipients.any_visible(request, kinds, message.via.id)]

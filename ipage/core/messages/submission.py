@@ -168,6 +168,8 @@ def admit(request: Request, origin: Origin, asked: Submission, **marks: Any) -> 
     except Undeliverable as error:
         return refuse(request, origin, asked, error, **marks)
     to = asked.to
+    if to.problem:
+        return refuse(request, origin, asked, Refusal(to.problem), **marks)
     if to.further:
         marks["itinerary"] = _itinerary(to)
     try:

@@ -154,7 +154,8 @@ class Sender:
             self._failed([asked], refusal, Command.MSG_SEND)
         switchboard.refusals.add_failed("iPP", accepted)
         for escalation in accepted.escalations:
-            self._tell_started(escalation)
+            if escalation.plan.page.echo:
+                self._tell_started(escalation)
 
     def _failed(
         self, batch: list[Submission], error: Exception, command: Command
