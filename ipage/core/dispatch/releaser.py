@@ -109,8 +109,9 @@ class Releaser(Worker):
             try:
                 with tx.savepoint():
                     request = self._request(tx, sender)
-                    for origin, asked in release.commit(request):
+                    for origin, asked in release.to_policies(request):
                         escalating.start_or_record(request, origin, asked)
+                    release.commit(request)
             except Exception as error:
                 self._note_fault(tx, error)
                 faulty.append(release.key)

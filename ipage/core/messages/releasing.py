@@ -20,6 +20,7 @@ from ipage.model.hold import Hold, party_of
 from ipage.model.message import Destination, Message, Origin, Submission
 from ipage.model.refusal import Refusal
 from ipage.store import holds, messages
+from ipage.store.transaction import Transaction
 
 # The work of a page that is changed, in the units of `slices`.
 _CHANGE_WEIGHT = 10
@@ -74,37 +75,40 @@ class Release:
     def weight(self) -> int:
         return _CHANGE_WEIGHT // 2 + sum(step.weight for step in self.steps)
 
-    def commit(self, request: Request) -> list[tuple[Origin, Submission]]:
-        """
-        It changes nothing if it is out of date.
-
-        Return the pages for policies, which the caller must start in the same write.
-        """
-        tx = request.tx
+    def _current_hold(self, tx: Transaction) -> Hold | None:
+        """None if this is out of date."""
         hold = holds.get(tx, self.key)
         needed = {step.page_id or self.model_id for step in self.steps}
         if hold is None or len(hold.served) != self.served:
+            return None
+        return hold if holds.still_held(tx, self.key, needed) else None
+
+    def to_policies(self, request: Request) -> list[tuple[Origin, Submission]]:
+        """What the caller must start, in the write that then commits this."""
+        policies = [step.policy for step in self.steps if step.policy]
+        if not (policies and self._current_hold(request.tx)):
             return []
-        if not holds.still_held(tx, self.key, needed):
-            return []
+        [page] = messages.by_ids(request.tx, [self.model_id])
+        origin = Origin(request.actor, page.connection, page.client)
+        return [(origin, readdressing.asked_again(page, to)) for to in policies]
+
+    def commit(self, request: Request) -> None:
+        """It changes nothing if it is out of date."""
+        tx = request.tx
+        if (hold := self._current_hold(tx)) is None:
+            return
         if newcomers := [step.newcomer for step in self.steps if step.newcomer]:
             holds.set_served(tx, self.key, [*hold.served, *newcomers])
-        unchanged, to_policies = [], []
+        unchanged = []
         for step in self.steps:
-            if step.policy is not None:
-                [page] = messages.by_ids(tx, [self.model_id])
-                origin = Origin(request.actor, page.connection, page.client)
-                asked = readdressing.asked_again(page, step.policy)
-                to_policies.append((origin, asked))
-            elif step.draft is not None:
+            if step.draft is not None:
                 self._store(request, step, step.draft)
             elif step.cause:
                 attempts.withdraw(tx, [step.page_id or 0], step.cause, {}, request.now)
-            else:
-                unchanged.append(step.page_id or 0)
+            elif step.page_id:
+                unchanged.append(step.page_id)
         holds.let_go(tx, unchanged)
         holds.forget_if_over(tx, self.key)
-        return to_policies
 
     def _store(self, request: Request, step: _Step, draft: Message) -> None:
         [page] = messages.by_ids(request.tx, [step.page_id or self.model_id])
