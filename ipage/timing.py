@@ -96,6 +96,20 @@ class Signal:
         was_set, self._set = self._set, False
         return was_set
 
+    async def until(self, condition: Callable[[], object], timeout: float) -> bool:
+        """
+        Try a condition now and each time that this is set. Return true once it holds.
+
+        Return false after `timeout` seconds, which no amount of setting puts off.
+        """
+        clock = monotonic(self._clock)
+        deadline = clock.seconds() + timeout
+        while not condition():
+            remaining = deadline - clock.seconds()
+            if remaining <= 0 or not await self.wait(remaining):
+                return False
+        return True
+
 
 class Gatherer(Generic[T]):
     """Hands over, as one list, all that is added in one turn of the reactor."""

@@ -2,13 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import errno
-import fcntl
 import os
-import select
-import struct
-import termios
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,18 +12,13 @@ from attrs import field, frozen
 from attrs.validators import ge, le, optional
 from serial import Serial
 from twisted.application.service import Service
-from twisted.internet.error import ConnectionDone
 from twisted.internet.interfaces import IProtocol
-from twisted.internet.protocol import Protocol, connectionDone
 from twisted.internet.serialport import SerialPort
-from twisted.python.failure import Failure
 from zope.interface import implementer
 
+from ipage.hosting.port import PORT_ERRORS, Port
 from ipage.interfaces import CarrierDown, IDevice, Result, Scope
 from ipage.model.line import FlowControl, IResident, LineFormat
-
-# termios.error is not an OSError, and pyserial raises ValueError for a bad speed.
-_PORT_ERRORS = (OSError, termios.error, ValueError)
 
 _TAP_FORMAT = LineFormat(1200, "7E1", "xonxoff")
 
@@ -69,12 +59,14 @@ class Device(Service):
         self.bytes_per_second = settings.format(_TAP_FORMAT).baud / 10
         self._reactor = reactor
         self.settings = settings
-        self._port: _Port | None = None
+        self._port: Port | None = None
 
     def attach(self, protocol: IProtocol) -> None:
         if self._port is not None and IResident.providedBy(self._port.borrower):
             cause = f'Device "{self.name}" belongs to another carrier.'
             raise CarrierDown(cause, Result.DEVICE_INIT_ERROR, scope=Scope.CARRIER)
+        if self._port is not None:
+            self._port.recall(protocol)
         if self._port is None or not self._port.is_still(self.settings.port):
             self._close()
             resident = IResident(protocol, None)
@@ -87,7 +79,7 @@ class Device(Service):
             return False
         try:
             self._port.serial.setDTR(ready)
-        except _PORT_ERRORS:
+        except PORT_ERRORS:
             return False
         return True
 
@@ -95,12 +87,12 @@ class Device(Service):
         Service.stopService(self)
         self._close()
 
-    def _open(self, format: LineFormat) -> _Port:
+    def _open(self, format: LineFormat) -> Port:
         settings = self.settings
         # A pseudo-terminal has no line to frame, and may refuse any format but this.
         is_pty = os.path.realpath(settings.port).startswith("/dev/pts/")
         bits, parity, stop_bits = list("8N1" if is_pty else format.line.upper())
-        port = _Port()
+        port = Port(self._reactor, self.name, format.baud / 10)
         try:
             _LockedSerialPort(
                 port,
@@ -113,7 +105,7 @@ class Device(Service):
                 xonxoff=format.flow_control == "xonxoff",
                 rtscts=format.flow_control == "rtscts",
             )
-        except _PORT_ERRORS as error:
+        except PORT_ERRORS as error:
             port.close()
             raise CarrierDown(
                 f'Device "{self.name}" ({settings.port}) cannot be opened: '
@@ -158,90 +150,3 @@ class _LockedSerialPort(SerialPort):
     """Takes the lock before it sets the port's speed or discards its input."""
 
     _serialFactory: Any = staticmethod(partial(Serial, exclusive=True))
-
-
-class _Port(Protocol):
-    """An open port. It stays open between calls, and is lent to one at a time."""
-
-    serial: Any
-    borrower: IProtocol | None = None
-
-    def connectionMade(self) -> None:
-        self.serial = self.transport
-
-    def is_still(self, path: Path) -> bool:
-        """A replugged adapter is a new device node, even under the same name."""
-        try:
-            return bool(self.connected) and os.path.samestat(
-                os.fstat(self.serial.fileno()), path.stat()
-            )
-        except OSError:
-            return False
-
-    def lend(self, protocol: IProtocol) -> None:
-        # What an XOFF held back must never leave now: it may have been withdrawn.
-        # And an XOFF in the noise of a hang-up must not stall this call.
-        with contextlib.suppress(*_PORT_ERRORS):
-            self.serial.flushOutput()
-            termios.tcflow(self.serial.fileno(), termios.TCOOFF)
-            termios.tcflow(self.serial.fileno(), termios.TCOON)
-        self.borrower = protocol
-        protocol.makeConnection(_Loan(self))  # type: ignore[arg-type]
-
-    def take_back(self, reason: Failure) -> None:
-        borrower, self.borrower = self.borrower, None
-        if borrower is not None:
-            borrower.connectionLost(reason)
-
-    def give_back(self) -> None:
-        self.take_back(Failure(ConnectionDone()))
-        # Likewise an XON must not release it. The only way to be rid of what the
-        # reactor still holds for the port is to close that.
-        if self.connected and self.stalled():
-            self.close()
-
-    def stalled(self) -> bool:
-        """Whether more is unsent than the few bytes of a logoff."""
-        try:
-            self.serial.doWrite()
-            poller = select.poll()
-            poller.register(self.serial.fileno(), select.POLLOUT)
-            counted = fcntl.ioctl(self.serial.fileno(), termios.TIOCOUTQ, bytes(4))
-            return not poller.poll(0) or struct.unpack("i", counted)[0] > 4
-        except _PORT_ERRORS:
-            return True
-
-    def dataReceived(self, data: bytes) -> None:
-        if self.borrower is not None:
-            self.borrower.dataReceived(data)
-
-    def connectionLost(self, reason: Failure = connectionDone) -> None:
-        self.connected = False
-        self.take_back(reason)
-
-    def close(self) -> None:
-        if self.connected:
-            # Closing waits for unsent bytes, for ever if the far side said XOFF.
-            with contextlib.suppress(*_PORT_ERRORS):
-                self.serial.flushOutput()
-            self.serial.connectionLost(Failure(ConnectionDone()))
-
-
-class _Loan:
-    """The transport that a borrower sees."""
-
-    def __init__(self, port: _Port) -> None:
-        self._port = port
-
-    def write(self, data: bytes) -> None:
-        self._port.serial.write(data)
-
-    def stalled(self) -> bool:
-        return self._port.stalled()
-
-    def loseConnection(self) -> None:
-        self._port.give_back()
-
-    def abortConnection(self) -> None:
-        """Close the port as well, which is what some hung adapters need."""
-        self._port.close()

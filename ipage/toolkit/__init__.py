@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from ipage.model.refusal import quote
     from ipage.timing import Signal, cancel, monotonic, sleep
     from ipage.toolkit._connecting import connect
-    from ipage.toolkit._conversation import CommandLink, LinkFailed
+    from ipage.toolkit._conversation import Conversation, ConversationFailed
     from ipage.toolkit._http.client import HttpClient
     from ipage.toolkit._http.response import HttpResponse
     from ipage.toolkit._http.settings import HttpSettings
@@ -28,11 +28,11 @@ if TYPE_CHECKING:
     from ipage.wire.redaction import Redactor
 
 __all__ = [
-    "CommandLink",
+    "Conversation",
+    "ConversationFailed",
     "HttpClient",
     "HttpResponse",
     "HttpSettings",
-    "LinkFailed",
     "PollRequests",
     "Redactor",
     "Signal",
@@ -55,7 +55,7 @@ _MODULES = {
     "ipage.model.refusal": ["quote"],
     "ipage.timing": ["Signal", "cancel", "monotonic", "sleep"],
     "ipage.toolkit._connecting": ["connect"],
-    "ipage.toolkit._conversation": ["CommandLink", "LinkFailed"],
+    "ipage.toolkit._conversation": ["Conversation", "ConversationFailed"],
     "ipage.toolkit._http.client": ["HttpClient"],
     "ipage.toolkit._http.response": ["HttpResponse"],
     "ipage.toolkit._http.settings": ["HttpSettings"],

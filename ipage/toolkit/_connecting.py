@@ -1,4 +1,4 @@
-"""Connecting a protocol of the plugin's own."""
+"""Connecting a protocol to an endpoint, within a time."""
 
 from typing import Any
 
@@ -7,6 +7,11 @@ from twisted.internet.protocol import Protocol
 
 from ipage.interfaces import CarrierDown, Result, Scope
 from ipage.timing import connect_within
+
+
+def cannot_connect(peer: str, why: str) -> CarrierDown:
+    cause = f"Cannot connect to {peer}: {why}."
+    return CarrierDown(cause, Result.DIALUP_ERROR, scope=Scope.CARRIER)
 
 
 async def connect(
@@ -19,10 +24,10 @@ async def connect(
 ) -> None:
     """
     @param peer: What to call the far side in a cause.
-    @raise CarrierDown: With the scope of the carrier, and nothing left open.
+    @raise CarrierDown: With the scope of the carrier, and nothing left open. Its
+        `__cause__` says only why.
     """
     try:
         await connect_within(reactor, timeout, endpoint, protocol)
     except ConnectionError as error:
-        cause = f"Cannot connect to {peer}: {error}."
-        raise CarrierDown(cause, Result.DIALUP_ERROR, scope=Scope.CARRIER) from None
+        raise cannot_connect(peer, str(error)) from error

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
+from base64 import b64encode
 from ipaddress import ip_address
-from urllib.parse import urlsplit
+from urllib.parse import unquote_to_bytes, urlsplit
 
-from attrs import frozen
+from attrs import field, frozen
 
 from ipage.model.setting import Secret
 from ipage.wire.addresses import domain_name
@@ -47,9 +48,13 @@ class Origin:
     @property
     def authority(self) -> str:
         """For the Host header (RFC 9110 7.2)."""
-        host = f"[{self.host}]" if ":" in self.host else self.host
         usual_port = _PORTS["https" if self.secure else "http"]
-        return host if self.port == usual_port else f"{host}:{self.port}"
+        return self.host_and_port.removesuffix(f":{usual_port}")
+
+    @property
+    def host_and_port(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{host}:{self.port}"
 
     @property
     def is_local(self) -> bool:
@@ -57,6 +62,27 @@ class Origin:
             return ip_address(self.host).is_loopback
         except ValueError:
             return self.host == "localhost"
+
+
+@frozen
+class Proxy:
+    """@ivar credentials: As the Basic scheme has them, or nothing."""
+
+    origin: Origin
+    credentials: str = field(repr=False)
+
+    @classmethod
+    def of(cls, url: str) -> Proxy:
+        """@raise ValueError: Without showing the URL, which may hold a password."""
+        form = "must be like http://HOST:PORT, or http://LOGIN:PASSWORD@HOST:PORT"
+        parts = re.fullmatch("http://(?:(.*)@)?([^/?@]+:[0-9]+)/?", url)
+        if parts is None:
+            raise ValueError(form)
+        try:
+            origin = Origin.of(f"http://{parts[2]}")
+        except ValueError:
+            raise ValueError(form) from None
+        return cls(origin, b64encode(unquote_to_bytes(parts[1] or "")).decode())
 
 
 def check_url(_settings: object, _field: object, url: Secret) -> None:

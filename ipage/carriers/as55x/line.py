@@ -12,9 +12,8 @@ from twisted.logger import Logger
 from ipage.carriers.as55x.connection import Connection, NoResponse
 from ipage.carriers.as55x.receiver import Receiver
 from ipage.carriers.as55x.settings import As55xSettings
-from ipage.interfaces import ClientEndpoint, Health, ICarrierContext
-from ipage.timing import connect_within
-from ipage.toolkit import Signal, monotonic, quote
+from ipage.interfaces import CarrierDown, ClientEndpoint, Health, ICarrierContext
+from ipage.toolkit import Signal, connect, monotonic, quote
 from ipage.wire.as55x import Indication, Response
 
 _MAX_RECONNECT_DELAY = 30.0
@@ -106,13 +105,14 @@ class Line:
                 began = clock.seconds()
                 try:
                     await self._serve()
-                except (ConnectionError, NoResponse) as error:
+                except (CarrierDown, NoResponse) as error:
+                    why = str(error.__cause__ or error)
                     # Gateways and firewalls end old connections. One that had worked
                     # is made again at once, and only that failing is bad health.
                     if self.trouble:
-                        self._mark_down(str(error))
+                        self._mark_down(why)
                         began = clock.seconds()
-                    self._note_trouble(str(error))
+                    self._note_trouble(why)
                 if self._running:
                     # Whoever woke it during the attempt is about to have an answer.
                     self._wake = Signal(self._context.reactor)
@@ -139,8 +139,8 @@ class Line:
         connection = Connection(settings, context, self._indicated, self._lost)
         endpoint = context.endpoint(self.endpoint)
         try:
-            await connect_within(
-                context.reactor, settings.timeout, endpoint, connection
+            await connect(
+                context.reactor, endpoint, connection, timeout=settings.timeout
             )
             self._connection = connection
             self._wake = Signal(context.reactor)

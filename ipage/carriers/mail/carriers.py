@@ -5,7 +5,6 @@ from uuid import UUID, uuid4, uuid5
 
 from zope.interface import implementer
 
-from ipage.carriers.mail.link import Link
 from ipage.carriers.mail.session import Session
 from ipage.carriers.mail.settings import GatewaySettings, MailSettings
 from ipage.carriers.mail.slow import SlowMails
@@ -20,8 +19,8 @@ from ipage.interfaces import (
     Sent,
 )
 from ipage.toolkit import (
+    Conversation,
     address_of,
-    connect,
     mailbox,
     mobile_number,
     pager_id,
@@ -101,11 +100,13 @@ class Email:
         )
 
     async def _connect(self) -> Session:
-        timeout = self._settings.timeout
-        link = Link(self._reactor, timeout)
-        await connect(
-            self._reactor, self._endpoint, link, timeout=timeout, peer="the mail server"
+        link = Conversation(
+            self._reactor,
+            self._endpoint,
+            timeout=self._settings.timeout,
+            peer="the mail server",
         )
+        await link.open()
         return Session(link, self._settings, self._context)
 
 

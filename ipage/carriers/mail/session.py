@@ -11,8 +11,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Literal
 
+from twisted.internet.address import IPv4Address, IPv6Address
+
 from ipage.carriers.mail import answers
-from ipage.carriers.mail.link import Link
 from ipage.carriers.mail.settings import MailSettings
 from ipage.carriers.mail.slow import SlowMails
 from ipage.interfaces import (
@@ -21,8 +22,8 @@ from ipage.interfaces import (
     ICarrierContext,
     Sent,
 )
-from ipage.toolkit import LinkFailed, Redactor, quote
-from ipage.wire.mail import Reply, extensions, stuff_dots
+from ipage.toolkit import Conversation, ConversationFailed, Redactor, quote
+from ipage.wire.mail import BadReply, Reply, extensions, read_reply, stuff_dots
 
 _MAX_QUOTED = 200
 
@@ -33,7 +34,7 @@ def _base64(text: str) -> str:
 
 class Session:
     def __init__(
-        self, link: Link, settings: MailSettings, context: ICarrierContext
+        self, link: Conversation, settings: MailSettings, context: ICarrierContext
     ) -> None:
         self._link = link
         self._context = context
@@ -69,12 +70,17 @@ class Session:
         """Close the link, however the session ends."""
         try:
             yield
-        except LinkFailed as error:
-            why = f"{error}: {self._quote(error.detail)}" if error.detail else error
-            raise self._error(str(why)) from None
+        except ConversationFailed as error:
+            detail = f": {self._quote(error.detail)}" if error.detail else ""
+            raise self._error(error.why + detail) from None
+        except BadReply as error:
+            why = f"the reply is not SMTP: {self._quote(error.line)}"
+            raise self._error(why) from None
         finally:
-            if self._may_quit:
-                self._link.quit()
+            if self._may_quit and self._link.connected:
+                # Nobody waits for the answer: the outcome is known by now.
+                self._link.write(b"QUIT\r\n")
+                self._link.close()
             else:
                 self._link.abort()
 
@@ -96,12 +102,22 @@ class Session:
 
     async def _hello(self) -> None:
         self._step = answers.HELLO
-        reply = await self._ask(f"EHLO {self._link.own_name}")
+        reply = await self._ask(f"EHLO {self._own_name}")
         # RFC 5321 3.2. Such a server offers nothing, so TLS and a login still fail.
         if reply.code >= 500:
-            reply = await self._ask(f"HELO {self._link.own_name}")
+            reply = await self._ask(f"HELO {self._own_name}")
         self._require(reply, 250)
         self._offered = extensions(reply)
+
+    @property
+    def _own_name(self) -> str:
+        """Our address, which unlike a host name is always true (RFC 5321 4.1.3)."""
+        match self._link.local_address:
+            case IPv4Address(host=host):
+                return f"[{host}]"
+            case IPv6Address(host=host):
+                return f"[IPv6:{host.partition('%')[0]}]"
+        return "localhost"
 
     async def _log_in(self) -> None:
         self._step = answers.LOGIN
@@ -144,13 +160,13 @@ class Session:
     async def _ask(self, line: str) -> Reply:
         self._may_quit = False
         self._trace("sent", line)
-        self._link.send(line)
+        self._link.write(f"{line}\r\n".encode(errors="replace"))
         reply = await self._reply()
         self._may_quit = True
         return reply
 
     async def _reply(self) -> Reply:
-        reply = await self._link.reply()
+        reply = await self._link.read(read_reply)
         self._trace("received", str(reply))
         return reply
 

@@ -13,7 +13,7 @@ from ipage.interfaces import (
     Result,
     Scope,
 )
-from ipage.toolkit import CommandLink, LinkFailed, Redactor, connect, quote
+from ipage.toolkit import Conversation, ConversationFailed, Redactor, quote
 from ipage.wire import snpp_client
 from ipage.wire.redaction import hide_codes
 from ipage.wire.snpp import GREETING, RELAY
@@ -55,21 +55,18 @@ class Session:
         self._redactor = Redactor(
             (), [part for text in texts for part in (text, *text.splitlines())]
         )
-        self._link = CommandLink(context.reactor, settings.timeout)
+        self._link = Conversation(
+            context.reactor,
+            context.endpoint(settings.endpoint),
+            timeout=settings.timeout,
+            peer="the SNPP server",
+        )
         self._step = _GREETING
         self._may_quit = False
         self._in_doubt = False
 
     async def __aenter__(self) -> Session:
-        settings, context = self._settings, self._context
-        endpoint = context.endpoint(settings.endpoint)
-        await connect(
-            context.reactor,
-            endpoint,
-            self._link,
-            timeout=settings.timeout,
-            peer="the SNPP server",
-        )
+        await self._link.open()
         try:
             await self._open()
         except Exception:
@@ -78,9 +75,10 @@ class Session:
         return self
 
     async def __aexit__(self, *exception: object) -> None:
-        if self._may_quit:
-            self._context.trace("sent", b"QUIT\r\n")
-            self._link.quit()
+        if self._may_quit and self._link.connected:
+            # Nobody waits for the answer: the outcome is known by now.
+            self._write(["QUIT"])
+            self._link.close()
         else:
             self._link.abort()
 
@@ -115,16 +113,18 @@ class Session:
     async def send(self) -> Reply:
         """Say ``SEND``, which a server may answer only once it has dialled out."""
         self._link.timeout = self._settings.send_timeout
-        self._in_doubt = bool(self._link.connected)
+        self._in_doubt = self._link.connected
         return await self.ask("SEND")
 
     def _write(self, lines: list[str]) -> None:
-        # A second answer to the last command must not pass for the first to this.
-        self._link.discard_unread()
         self._may_quit = False
         for line in lines:
             self._context.trace("sent", f"{self._hide(line)}\r\n".encode())
-            self._link.send(line)
+        data = "".join(f"{line}\r\n" for line in lines).encode(errors="replace")
+        try:
+            self._link.write(data)
+        except ConversationFailed as error:
+            raise self._lost(error) from None
 
     async def _reply(self) -> Reply:
         try:
@@ -133,12 +133,8 @@ class Session:
             self._context.trace("received", f"{self._hide(error.line)}\r\n".encode())
             why = f"the reply is not SNPP: {self._quote(error.line)}"
             raise self._error(why, self._down()) from None
-        except LinkFailed as error:
-            why = (
-                f"{error}: {self._quote(error.detail)}" if error.detail else str(error)
-            )
-            kind = CarrierDown if self._link.connected else HungUp
-            raise self._error(why, self._down(kind)) from None
+        except ConversationFailed as error:
+            raise self._lost(error) from None
         shown = f"{reply.code} {self._hide(reply.text)}\r\n"
         self._context.trace("received", shown.encode())
         if reply.refused:
@@ -158,6 +154,10 @@ class Session:
 
     def show(self, reply: Reply) -> str:
         return f"{reply.code} {self._quote(reply.text)[1:-1]}".rstrip()
+
+    def _lost(self, error: ConversationFailed) -> DeliveryError:
+        why = f"{error.why}: {self._quote(error.detail)}" if error.detail else error.why
+        return self._error(why, self._down(HungUp if error.hung_up else CarrierDown))
 
     def _down(self, kind: type[CarrierDown] = CarrierDown) -> Verdict:
         return kind, Scope.CARRIER if self._step in _OPENING else Scope.UNKNOWN

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from zope.interface import implementer
 
 from ipage.carriers.tap.call import Call, to_payload
-from ipage.carriers.tap.line import Line
+from ipage.carriers.tap.line import Line, SerialLine
 from ipage.carriers.tap.modem import Modem
 from ipage.carriers.tap.settings import (
     DirectSettings,
@@ -103,7 +103,7 @@ class TapDirect(TapCarrier):
         self._device = context.device(settings.device)
 
     async def _connect(self) -> Line:
-        line = Line(self._context, self._device.bytes_per_second)
+        line = SerialLine(self._context, self._device.bytes_per_second)
         self._device.attach(line)
         return line
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import deque
+from typing import Any
 
 from twisted.internet.interfaces import IDelayedCall, IReactorTime
 from twisted.internet.protocol import Protocol, connectionDone
@@ -74,12 +75,12 @@ class Line(Protocol):
 
     async def next(self, deadline: float) -> tap.Event | None:
         """The next event, or None if none has come by the deadline."""
-        while not self._events:
-            if not self.connected:
-                raise LineDropped
-            remaining = deadline - self.clock.seconds()
-            if remaining <= 0 or not await self._arrived.wait(remaining):
-                return None
+        if not await self._arrived.until(
+            lambda: self._events or not self.connected, deadline - self.clock.seconds()
+        ):
+            return None
+        if not self._events:
+            raise LineDropped
         event = self._events.popleft()
         if self.online and event == _NO_CARRIER:
             self.online = False
@@ -125,3 +126,13 @@ class Line(Protocol):
     def close(self) -> None:
         if self.connected and self.transport is not None:
             self.transport.loseConnection()
+
+
+class SerialLine(Line):
+    transport: Any
+
+    def close(self) -> None:
+        # What flow control holds back must not leave later: it may be withdrawn.
+        if self.connected and self.transport.stalled():
+            self.transport.abortConnection()
+        super().close()

@@ -12,9 +12,7 @@ from zope.interface import implementer
 from ipage.carriers.webhook.settings import WebhookSettings
 from ipage.interfaces import (
     BadAddress,
-    CarrierDown,
     CarrierType,
-    DeliveryError,
     Fragment,
     ICarrier,
     ICarrierContext,
@@ -23,15 +21,12 @@ from ipage.interfaces import (
     Scope,
     Sent,
 )
-from ipage.toolkit import HttpClient, HttpResponse, Redactor, mobile_number
+from ipage.toolkit import HttpClient, Redactor, mobile_number
 from ipage.wire import webhook as fill
 from ipage.wire.reason import with_reason
 from ipage.wire.url import keys_in, url_secrets
 from ipage.wire.webhook import BadValue, Values
 
-_TOO_LARGE = (413, 414)
-# With these, as with a redirect, the provider itself has not looked at the page.
-_NOT_SERVED = (429, 502, 503, 504)
 _SHORTEST_KEY = 4
 
 
@@ -69,9 +64,7 @@ class Webhook(Service):
         response = await self._client.request(settings.method, url, headers, body)
         self._trace("received", self._masked(f"HTTP {response.status}", response.body))
         if not response.succeeded:
-            kind, scope = self._verdict(response)
-            cause = response.describe(self._redactor(fragment))
-            raise response.failure(kind, scope, cause)
+            response.check(settings.refusals, self._redactor(fragment))
         if not re.search(settings.expect, response.body.decode(errors="replace")):
             summary = f'HTTP status {response.status} came without what "expect" asks'
             cause = with_reason(summary, response.reason(self._redactor(fragment)))
@@ -126,17 +119,6 @@ class Webhook(Service):
             return fill.form(self._settings.form, values)
         template = self._settings.json_template
         return None if template is None else fill.json_body(template, values)
-
-    def _verdict(self, response: HttpResponse) -> tuple[type[DeliveryError], Scope]:
-        # Providers give most statuses, even 400 and 404, for a bad address and for a
-        # bad account alike.
-        status = response.status
-        scope = Scope.MESSAGE if status in _TOO_LARGE else Scope.UNKNOWN
-        if status in self._settings.refusals:
-            return MessageRefused, scope
-        if response.scope is Scope.CARRIER or status < 400 or status in _NOT_SERVED:
-            return CarrierDown, response.scope
-        return MessageDeferred, scope
 
     def _masked(self, heading: str, body: bytes | None) -> bytes:
         """For the trace."""

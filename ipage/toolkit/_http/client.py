@@ -6,12 +6,14 @@ credentials that are meant for one server.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import UTC
 from email.utils import parsedate_to_datetime
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal
 
+import attrs
 import treq
 from OpenSSL import SSL
 from treq.client import HTTPClient
@@ -23,48 +25,99 @@ from twisted.web.http_headers import Headers
 from twisted.web.iweb import IAgent, IAgentEndpointFactory, IBodyProducer
 from zope.interface import implementer
 
-from ipage.interfaces import CarrierDown, Result, Scope
+from ipage.interfaces import CarrierDown, Scope, Secret
 from ipage.model.delivery import MAX_RETRY_AFTER
 from ipage.timing import cancel
+from ipage.toolkit._connecting import cannot_connect
 from ipage.toolkit._http.connections import Connection, Connections
+from ipage.toolkit._http.request import Request, make_request
 from ipage.toolkit._http.response import HttpResponse
 from ipage.toolkit._http.settings import HttpSettings
+from ipage.wire.redaction import Redactor
+from ipage.wire.url import url_secrets
 
 MAX_ANSWER = 256 * 1024
 
-_ORIGIN = re.compile(r"^[^/]*//[^/?]*")
-
 
 class HttpClient:
-    """@param max_answer: The most bytes to read for a request, headers included."""
+    """
+    Requests to the one server that the settings name. Making it does no I/O.
+
+    @param max_answer: The most bytes to read for a request, headers included.
+    @param trace: ``context.trace``, to be shown each request and its answer.
+    """
 
     def __init__(
-        self, reactor: Any, settings: HttpSettings, max_answer: int = MAX_ANSWER
+        self,
+        reactor: Any,
+        settings: HttpSettings,
+        max_answer: int = MAX_ANSWER,
+        *,
+        trace: Callable[[Literal["sent", "received"], bytes], None] | None = None,
     ) -> None:
         self._reactor = reactor
-        self._timeout = settings.timeout
-        self._host = settings.origin.authority
+        self._settings = settings
         self._max_answer = max_answer
+        self._trace = trace
         self._connections = Connections(reactor, settings)
 
     def close(self) -> Deferred[None]:
+        """End every connection, and so fail any request that is under way."""
         return Deferred.fromCoroutine(self._connections.close())
 
     async def request(
-        self, method: str, url: str, headers: Mapping[str, str], body: bytes | None
+        self,
+        method: str,
+        url: str = "",
+        headers: Mapping[str, str] | None = None,
+        body: bytes | None = None,
+        *,
+        query: Mapping[str, object] | None = None,
+        form: Mapping[str, object] | None = None,
+        json: object = None,
     ) -> HttpResponse:
         """
-        @param url: On the server that the settings name.
-        @param headers: By their names in lower case.
+        Return the answer, whatever its status.
+
+        @param url: A path to add to that of the ``url`` setting, or a whole URL on
+            the same server.
         @raise CarrierDown: No status came. It is in doubt if the request had left.
         """
+        base_url, host = self._settings.url.value, self._settings.origin.host
+        request = make_request(base_url, url, headers or {}, body, query, form, json)
+        # Of the URL only the host is shown, and no header: any part may be a secret.
+        self._show("sent", f"{method} {host}", request.body, request)
+        response = await self._exchange(method, request)
+        self._show("received", f"HTTP {response.status}", response.body, request)
+        return response
+
+    def _show(
+        self,
+        direction: Literal["sent", "received"],
+        heading: str,
+        body: bytes | None,
+        request: Request,
+    ) -> None:
+        if self._trace is not None:
+            redactor = Redactor([*self._secrets, *request.keys])
+            text = redactor.hide_secrets((body or b"").decode(errors="replace"))
+            self._trace(direction, f"{heading}\n{text}".encode())
+
+    @cached_property
+    def _secrets(self) -> list[str]:
+        values = attrs.astuple(self._settings, recurse=False)
+        secrets = [value.value for value in values if isinstance(value, Secret)]
+        return [*secrets, *url_secrets(self._settings.url)]
+
+    async def _exchange(self, method: str, request: Request) -> HttpResponse:
         # treq refuses an IPv6 address, and needs no host: the connection is made here.
-        url = _ORIGIN.sub("http://server.invalid", url)
-        headers = {"host": self._host, **headers}
+        url = f"http://server.invalid{request.target}"
+        headers = {"host": self._settings.origin.authority, **request.headers}
+        body = request.body
         connection = await self._connect()
         connection.room = self._max_answer
         timer = self._reactor.callLater(
-            self._timeout, connection.abort, "no answer in time"
+            self._settings.timeout, connection.abort, "no answer in time"
         )
         try:
             response = await HTTPClient(_AgentOn(self._reactor, connection)).request(
@@ -76,7 +129,7 @@ class HttpClient:
                 unbuffered=True,
                 reactor=self._reactor,
             )
-            return await self._read(response, connection)
+            return await self._read(response, connection, request)
         except ResponseFailed as error:
             if error.reasons[0].check(CancelledError):
                 raise CancelledError from None
@@ -95,10 +148,11 @@ class HttpClient:
         try:
             return await self._connections.take()
         except ConnectionError as error:
-            cause = f"Cannot connect to the server: {error}."
-            raise CarrierDown(cause, Result.DIALUP_ERROR, scope=Scope.CARRIER) from None
+            raise cannot_connect("the server", str(error)) from None
 
-    async def _read(self, response: Any, connection: Connection) -> HttpResponse:
+    async def _read(
+        self, response: Any, connection: Connection, request: Request
+    ) -> HttpResponse:
         pieces: list[bytes] = []
         flaw = ""
         try:
@@ -108,9 +162,18 @@ class HttpClient:
         if connection.ending:
             # Twisted would keep it, and write the next page as the server hangs up.
             connection.loseConnection()
-        wait = response.headers.getRawHeaders(b"retry-after", [b""])[0]
-        retry_after = _seconds(wait.decode("latin-1").strip(), self._reactor)
-        return HttpResponse(response.code, b"".join(pieces), retry_after, flaw)
+        headers = {
+            name.decode("latin-1").lower(): values[0].decode("latin-1").strip()
+            for name, values in response.headers.getAllRawHeaders()
+        }
+        return HttpResponse(
+            response.code,
+            b"".join(pieces),
+            _seconds(headers.get("retry-after", ""), self._reactor),
+            flaw,
+            headers,
+            lambda: Redactor([*self._secrets, *request.keys], request.private),
+        )
 
 
 def _seconds(retry_after: str, clock: IReactorTime) -> float:

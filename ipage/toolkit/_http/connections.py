@@ -20,7 +20,9 @@ from twisted.web.client import HTTPConnectionPool
 from zope.interface import implementer
 
 from ipage.timing import Signal, cancel, connect_within, sleep
+from ipage.toolkit._http.proxy import TunnelEndpoint
 from ipage.toolkit._http.settings import HttpSettings
+from ipage.wire.url import Proxy
 
 _CLOSING_SECONDS = 1.0
 # Twisted knows only "Connection: close" in lower case, and hides that header.
@@ -141,9 +143,13 @@ class Connections:
     async def _connect(self, http: Any) -> Any:
         reactor, settings = self._reactor, self._settings
         origin, timeout = settings.origin, settings.timeout
-        endpoint: Any = HostnameEndpoint(reactor, origin.host, origin.port, timeout)
+        proxy = settings.proxy and Proxy.of(settings.proxy.value)
+        nearest = proxy.origin if proxy else origin
+        endpoint: Any = HostnameEndpoint(reactor, nearest.host, nearest.port, timeout)
         # Twisted holds a name to IDNA's rules, which those with "_" break.
         endpoint._badHostname = False
+        if proxy:
+            endpoint = TunnelEndpoint(endpoint, proxy, origin)
         if settings.tls_options is not None:
             endpoint = wrapClientTLS(settings.tls_options, endpoint)
         connection = Connection(reactor, self._open, http)
