@@ -23,6 +23,7 @@ _MODULES = {
     **dict.fromkeys(("policy", "rota"), "duty"),
     **dict.fromkeys(("backup", "import-sqlite", "restore"), "backup"),
     **dict.fromkeys(("cancel", "queue"), "queue"),
+    "plugin": "plugin",
     "status": "status",
 }
 

@@ -20,6 +20,7 @@ def check(site: Site) -> None:
     """Check the configuration file, and list every problem in it."""
     try:
         config = site.config
+        config.plugins.add_deferred()
         # Ids and names cannot be looked up in a database that will not open.
         of_database = config.server.location.problems() or [
             *_carrier_ids(site),
@@ -70,6 +71,14 @@ def _watchdog(site: Site) -> Iterator[str]:
 def _warnings(site: Site) -> Iterator[str]:
     """What the server can start without, but cannot page without."""
     config = site.config
+    yield from config.plugins.warnings
+    for carrier in config.carriers:
+        if untyped := site.assembly.untyped_device(carrier):
+            cause = (
+                f'if this means the [[device]] "{untyped}", its plugin should declare '
+                "it a DeviceName. Until then, other users of that are not checked for."
+            )
+            yield carrier.place.problem("device", cause)
     for device in config.devices:
         if device.enabled and not device.port.exists():
             yield f'device "{device.name}": {device.port} is not there now.'

@@ -102,7 +102,7 @@ def assemble(
         name: ListenersDevice(device) if name in listened_to(config) else device
         for name, device in devices.items()
     }
-    assembly = Assembly(config, devices, problems=list(config.plugin_problems))
+    assembly = Assembly(config, devices, problems=list(config.plugins.problems))
 
     def build(carrier: CarrierConfig, mailroom: IMailroom) -> Route:
         offered, country = _LentDevices(lent), config.server.country

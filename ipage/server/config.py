@@ -4,6 +4,7 @@ import os
 import re
 import socket
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from datetime import UTC, tzinfo
 from functools import partial
 from pathlib import Path
@@ -19,7 +20,7 @@ from ipage.core.routing.routes import CarrierSettings
 from ipage.hosting.broken import broken_type
 from ipage.hosting.device import DeviceSettings
 from ipage.interfaces import ICarrierType
-from ipage.listeners.kinds import LISTENERS
+from ipage.listeners.kinds import LISTENERS, listener_types
 from ipage.model.codes import AddressType, label
 from ipage.model.outbox import UrlPrefix
 from ipage.model.refusal import quote
@@ -33,7 +34,7 @@ from ipage.model.setting import (
 )
 from ipage.model.watchdog import WatchdogSettings
 from ipage.plugins import catalogue
-from ipage.plugins.loading import explain
+from ipage.plugins.loading import Catalogue, explain
 from ipage.server import config_text
 from ipage.server.settings import certificates_in
 from ipage.store.location import Location
@@ -136,27 +137,52 @@ class CarrierConfig:
 
 @frozen
 class Config:
-    """@ivar plugin_problems: These do not stop the server: other carriers can work."""
+    """@ivar plugins: Its problems do not stop the server: all else can work."""
 
     server: ServerSettings
     server_place: Place
     listeners: tuple[ListenerConfig, ...]
     devices: tuple[DeviceSettings, ...]
     carriers: tuple[CarrierConfig, ...]
-    plugin_problems: tuple[str, ...]
+    plugins: Catalogue = field(eq=False)
 
 
 def load(path: Path, reactor: Any) -> Config:
     """@raise ConfigError: With every problem in the file."""
+    return _Loader(path, *_parse(path), reactor).load()
+
+
+def plugins_of(path: Path) -> Catalogue:
+    """
+    The types that a file could name, whatever is wrong with its keys.
+
+    @raise ConfigError: It is there, and is not TOML.
+    """
+    with suppress(PermissionError):
+        if not path.exists():
+            plugins = _plugins(path, {})
+            plugins.warnings.append(f"{path} is not there, so no plugin_dir is known.")
+            return plugins
+    return _plugins(path, _parse(path)[1])
+
+
+def _plugins(path: Path, document: dict[str, Any]) -> Catalogue:
+    # From the table, so that a mistake in another key does not hide the plugins.
+    table = document.get("server")
+    name = table.get("plugin_dir") if isinstance(table, dict) else None
+    is_path = isinstance(name, str) and name.isprintable()
+    return catalogue(path.parent / str(name) if is_path else None, listener_types())
+
+
+def _parse(path: Path) -> tuple[str, dict[str, Any]]:
     try:
-        text, document = config_text.parse(path.read_bytes())
+        return config_text.parse(path.read_bytes())
     except OSError as error:
         raise ConfigError([f"{path}: {error.strerror}"]) from None
     except ValueError as error:
         raise ConfigError([f"{path}: {error}"]) from None
     except RecursionError:
         raise ConfigError([f"{path}: it is nested too deeply"]) from None
-    return _Loader(path, text, document, reactor).load()
 
 
 _Table = dict[str, Any]
@@ -189,13 +215,7 @@ class _Loader:
         [server] = self._read(
             table if isinstance(table, dict) else {}, place, ServerSettings
         )
-        # From the table, so that a mistake in another key does not hide the plugins.
-        folder = table.get("plugin_dir") if isinstance(table, dict) else None
-        self._plugins = catalogue(
-            self._path.parent / folder
-            if isinstance(folder, str) and folder.isprintable()
-            else None
-        )
+        self._plugins = plugins = _plugins(self._path, self._document)
         listeners = [self._listener(*each) for each in self._tables("listener")]
         devices = [self._device(*each) for each in self._tables("device")]
         carriers = [self._carrier(*each) for each in self._tables("carrier")]
@@ -203,14 +223,16 @@ class _Loader:
         if server is not None and server.database is None:
             self._check_nodes(server.node)
         if self._problems:
-            raise ConfigError(self._problems + self._plugins.problems)
+            raise ConfigError(
+                self._problems + plugins.problems + plugins.outdated + plugins.warnings
+            )
         return Config(
             server,
             place,
             tuple(listeners),
             tuple(devices),
             tuple(carriers),
-            tuple(self._plugins.problems),
+            plugins,
         )
 
     def _check_sections(self) -> None:
@@ -243,10 +265,14 @@ class _Loader:
     def _carrier(self, table: _Table, place: Place) -> Any:
         self._unique("carrier", table, place, "id", "name")
         name, plugins = table.get("type"), self._plugins
-        if isinstance(name, str) and name not in plugins.types and plugins.problems:
+        if (
+            isinstance(name, str)
+            and not plugins.has("carrier", name)
+            and plugins.problems
+        ):
             # There is no telling which types a plugin that will not load has.
             return self._stand_in(table, place, "is unknown, and a plugin is broken")
-        kind = self._type(table, place, plugins.types)
+        kind = self._type(table, place, plugins.carriers)
         if kind is None:
             self._reader.read(CarrierSettings, table, partial(self._report, place))
             return None

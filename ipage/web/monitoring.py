@@ -1,7 +1,7 @@
 """
 ``/metrics`` and ``/healthz``.
 
-They need no login, and name nothing but carriers and the types of listeners.
+They need no login, and name nothing but carriers, types of listener and plugins.
 """
 
 from collections.abc import Iterator, Mapping
@@ -47,13 +47,15 @@ async def _health(call: Call) -> Answer:
                 "last_success_at": last_success and last_success.isoformat(),
             }
     listeners = {listener.type: "down" for listener in switchboard.failing_listeners}
+    plugins = dict.fromkeys(switchboard.machine.broken_plugins, "broken")
     disk = {"disk": "low"} if switchboard.machine.disk_is_low else {}
     document = {
-        "status": "degraded" if trouble or listeners or disk else "ok",
+        "status": "degraded" if trouble or listeners or plugins or disk else "ok",
         "database": "ok",
         "carriers": carriers,
         **({"trouble": trouble} if trouble else {}),
         **({"listeners": listeners} if listeners else {}),
+        **({"plugins": plugins} if plugins else {}),
         **disk,
     }
     if switchboard.fault:
