@@ -10,6 +10,8 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 
+from attrs import evolve
+
 from ipage.core.request import Request
 from ipage.core.routing.routes import Route
 from ipage.model.codes import Result
@@ -30,11 +32,22 @@ class NotInDirectory(Undeliverable, Forbidden):
         super().__init__(Result.NO_ADDRESS, cause)
 
 
-def check_destination(request: Request, to: Destination, preface: str = "") -> None:
-    """@raise NotInDirectory: Unless the actor may page every address that it has."""
-    if request.actor.directory_only and not to.listed:
-        for way in (Address(to.carrier_id or 0, to.address), *(to.further or ())):
-            _check(request, way, preface)
+def permitted(request: Request, to: Destination, preface: str = "") -> Destination:
+    """
+    A destination, less any further addresses that the actor may not page.
+
+    @raise NotInDirectory: If it may not page the first.
+    """
+    if to.listed or not request.actor.directory_only:
+        return to
+    _check(request, Address(to.carrier_id or 0, to.address), preface)
+    further = to.further and tuple(
+        way
+        for way in to.further
+        if (route := request.routes.get(way.carrier_id))
+        and _is_listed(request, route, way.address)
+    )
+    return evolve(to, further=further, listed=True)
 
 
 def check_entry(request: Request, old: Entry | None, new: Entry) -> None:
@@ -74,7 +87,7 @@ def unusable(request: Request) -> Counter[type[Entry]]:
     )
 
 
-def is_listed(request: Request, route: Route, address: str) -> bool:
+def _is_listed(request: Request, route: Route, address: str) -> bool:
     """Whether a shared contact, template or schedule has it, on this carrier."""
     spellings = {address.strip()}
     with suppress(Undeliverable):
@@ -95,7 +108,7 @@ def _key(way: Address) -> tuple[int, str]:
 def _check(request: Request, way: Address, preface: str = "") -> None:
     # Without a carrier or an address there is nobody to page.
     route = request.routes.get(way.carrier_id)
-    if route and way.address.strip() and not is_listed(request, route, way.address):
+    if route and way.address.strip() and not _is_listed(request, route, way.address):
         raise NotInDirectory(
             f'{preface}"{request.actor.name}" is kept to the shared directory, '
             f'which has no address {quote(way.address)} on carrier "{route.name}".'

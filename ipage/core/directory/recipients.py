@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from attrs import evolve
 
-from ipage.core.directory import expansion
+from ipage.core.directory import directory_only, expansion
 from ipage.core.request import Request
 from ipage.model.codes import Result
 from ipage.model.directory import Contact, Entry, Folder, Group, Template
@@ -130,8 +130,8 @@ def destinations(
 
 
 def destination(contact: Contact, via: Via | None = None) -> Destination:
-    where = contact.carrier_id, contact.address
-    return Destination(*where, contact.name, contact.further, None, contact.id, via)
+    where = contact.carrier_id, contact.address, contact.name, contact.further
+    return Destination(*where, None, contact.id, via, listed=contact.system)
 
 
 def once_each(found: list[Destination]) -> list[Destination]:
@@ -178,7 +178,11 @@ def with_further_addresses(
         same = (d for d in destinations(found) if d.identity == to.identity)
         known = next(same, to)
         return evolve(
-            to, further=known.further, contact_id=known.contact_id, shared=True
+            to,
+            further=known.further,
+            contact_id=known.contact_id,
+            shared=True,
+            listed=known.listed,
         )
 
     for each in submissions:
@@ -303,16 +307,18 @@ def by_address(
     carrier, colon, address = text.partition(":")
     if colon:
         route = request.routes.named(carrier)
-        return Destination(route.id, route.check_address(address))
+        to = Destination(route.id, route.check_address(address))
+        return directory_only.permitted(request, to)
     unknown = f"There is no contact, group, rota or policy {quote(typed or text)}."
     if default_carrier is None:
         cause = f"{unknown} For an address, write carrier:address."
         raise Undeliverable(Result.NO_CARRIER_ID, cause)
     route = request.routes.named(default_carrier)
     try:
-        return Destination(route.id, route.check_address(text))
+        to = Destination(route.id, route.check_address(text))
     except Undeliverable as error:
         raise Undeliverable(error.result, f"{unknown} {error}") from None
+    return directory_only.permitted(request, to, f"{unknown} " * _is_wordy(text))
 
 
 def resolve(

@@ -5,7 +5,7 @@ from datetime import tzinfo
 from attrs import evolve
 
 from ipage.core.accounts import accounts
-from ipage.core.directory import recipients
+from ipage.core.directory import directory_only, recipients
 from ipage.core.messages import following, readdressing, submission
 from ipage.core.request import Request
 from ipage.core.routing.routes import Routes
@@ -46,7 +46,8 @@ def resend(request: Request, origin: Origin, message: Message) -> Message:
         raise Conflict(f"Message {message.id} is still {message.state}.")
     if message.attachment_id is not None:
         raise Refusal("Its attachment has not been kept. Run the report again.")
-    asked = readdressing.asked_again(message, _destination_now(request, message))
+    to = directory_only.permitted(request, _destination_now(request, message))
+    asked = readdressing.asked_again(message, to)
     # Someone means it, so it is no repeat for storm control to hold back.
     [copy] = submission.submit(evolve(request, repeat_window=None), origin, [asked])
     if copy.refused:

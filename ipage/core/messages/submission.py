@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import attrs
 from attrs import evolve
 
-from ipage.core.directory import recipients
+from ipage.core.directory import directory_only, recipients
 from ipage.core.messages import holding, replies, slices, storms, transitions
 from ipage.core.messages.failover import Failover
 from ipage.core.request import Request
@@ -165,9 +165,9 @@ def admit(request: Request, origin: Origin, asked: Submission, **marks: Any) -> 
     """
     try:
         _check_sizes(asked)
+        to = directory_only.permitted(request, asked.to)
     except Undeliverable as error:
         return refuse(request, origin, asked, error, **marks)
-    to = asked.to
     if to.problem:
         return refuse(request, origin, asked, Refusal(to.problem), **marks)
     if to.further:

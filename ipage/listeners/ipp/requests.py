@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable
 from twisted.internet.defer import CancelledError
 from twisted.logger import Logger
 
+from ipage.core.accounts.passwords import weakness
 from ipage.core.history import report_mail
 from ipage.core.intake import ordering
 from ipage.core.request import Request, asked_through
@@ -68,7 +69,9 @@ async def _change_password(link: Link, account: Account, request: Frame) -> str:
     passwords = logins.parse_change(request.body, link.dialect(request.delimiter))
     change = link.switchboard.logins.change_password
     link.set_login(await change(account, *passwords, link.client))
-    return f'Password for "{account.name}" successfully changed.'
+    changed = f'Password for "{account.name}" successfully changed.'
+    warning = weakness(passwords[1], account.name)
+    return f"{changed} {warning}" if warning else changed
 
 
 async def _run_report(link: Link, account: Account, request: Frame) -> str:
