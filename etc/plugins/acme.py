@@ -8,7 +8,6 @@ provider posts {"id", "status"} to /callbacks/NAME/status and {"id", "from", "te
 
 import hmac
 import json
-from typing import Any
 
 from attrs import frozen
 from twisted.application.service import Service
@@ -25,7 +24,7 @@ ENDINGS = {
 }
 
 
-@frozen(kw_only=True, slots=False)
+@frozen(kw_only=True)
 class Settings(toolkit.HttpSettings):  # Which has url, timeout, ca_file and more.
     token: ipage.Secret
     signing_key: ipage.Secret
@@ -47,7 +46,9 @@ class Acme(Service):
     def __init__(self, settings: Settings, context: ipage.ICarrierContext) -> None:
         self.concurrency = settings.connections
         self._settings, self._context = settings, context
-        self._client = toolkit.HttpClient(context.reactor, settings)
+        self._client = toolkit.HttpClient(
+            context.reactor, settings, trace=context.trace
+        )
 
     def stopService(self) -> Deferred[None]:
         super().stopService()
@@ -60,26 +61,12 @@ class Acme(Service):
         return text
 
     async def send(self, fragment: ipage.Fragment) -> ipage.Sent:
-        url, token = self._settings.url.value, self._settings.token.value
         to = toolkit.address_of(fragment, self.check_address)
-        body = json.dumps({"to": to, "text": fragment.text}).encode()
-        headers = {
-            "authorization": f"Bearer {token}",
-            "content-type": "application/json",
-        }
-        self._context.trace("sent", body)
-        response = await self._client.request("POST", url, headers, body)
-        self._context.trace("received", response.body)
-        if not response.succeeded:
-            kind = ipage.MessageRefused if response.status == 422 else ipage.CarrierDown
-            cause = response.describe(toolkit.Redactor([token], [fragment.text]))
-            raise response.failure(kind, response.scope, cause)
-        try:
-            [id] = fields(response.body, "id")
-        except ValueError:
-            cause = "The answer has no id, so it may not be the provider's."
-            raise ipage.CarrierDown(cause, in_doubt=True) from None
-        return ipage.Sent(reference=id)
+        login = {"Authorization": f"Bearer {self._settings.token.value}"}
+        page = {"to": to, "text": fragment.text}
+        response = await self._client.request("POST", headers=login, json=page)
+        response.check(refusals=[422])
+        return ipage.Sent(reference=str(response.json("id")))
 
     async def callback(self, request: ipage.Callback) -> ipage.CallbackAnswer:
         key = self._settings.signing_key.value.encode()
@@ -105,7 +92,7 @@ class Acme(Service):
 
 def fields(body: bytes, *names: str) -> list[str]:
     try:
-        document: Any = json.loads(body)
+        document = json.loads(body)
         values = [document[name] for name in names]
         if document["id"] != "" and all(type(value) in (str, int) for value in values):
             return [str(value) for value in values]

@@ -15,7 +15,8 @@ TWO_WAY = {
     "orbcomm": {"retrieve_interval": 0.05},
 }
 CHECKS = {check.__name__: check for check in TWO_WAY_CONTRACT}
-NO_REFERENCE = ("Sent(reference=id)", "Sent()")
+REFERENCE = 'reference=str(response.json("id"))'
+NO_REFERENCE = (REFERENCE, "")
 RAISING = ("key = self._settings.signing_key.value.encode()", "1 / 0")
 STORE_REPLY = "await self._context.mailroom.incoming(reply)"
 
@@ -32,7 +33,12 @@ async def test_the_two_way_carriers_keep_the_contract(world, log, name, check):
     "check, old, new, complaint",
     [
         ("a_receipt_is_matched_and_stored_once", *NO_REFERENCE, "no reference"),
-        ("a_receipt_is_matched_and_stored_once", "=id)", "='m1')", "Two messages"),
+        (
+            "a_receipt_is_matched_and_stored_once",
+            REFERENCE,
+            "reference='m1'",
+            "Two messages",
+        ),
         ("a_receipt_is_matched_and_stored_once", "Receipt(id", "Receipt('m1'", "came"),
         ("a_receipt_outlives_a_restart", *RAISING, "raised ZeroDivisionError"),
         ("a_reply_is_matched_and_stored_once", *RAISING, "raised ZeroDivisionError"),
