@@ -12,7 +12,7 @@ from ipage.core.directory import catalogue, schedule_plans
 from ipage.core.history.views import moment
 from ipage.core.request import Request
 from ipage.model.codes import Priority, label
-from ipage.model.schedule import Day, Repeat, Schedule
+from ipage.model.schedule import Day, MonthDay, Repeat, Schedule
 
 _OPTIONS = [
     click.option("--text"),
@@ -31,6 +31,12 @@ _OPTIONS = [
         help="Every N hours, days, weeks or months.",
     ),
     members_option("--days", "days", Day, "Unless hourly, run only on these"),
+    click.option(
+        "--month-day",
+        type=Member(MonthDay),
+        help="If monthly with --days, which of them. Or keep to the start's date, and "
+        "when that is none of them wait for the next, or skip the month.",
+    ),
     click.option("--pause", metavar="HH:MM-HH:MM", help="If hourly, do not run then."),
     click.option("--until", type=WALL_TIME, metavar="TIME", help="End at this time."),
     click.option("--times", type=int, metavar="N", help="End after N runs."),
@@ -57,10 +63,13 @@ def _change(request: Request, old: Schedule, changes: dict[str, Any]) -> Schedul
         changes["pause"] = schedule_plans.tidy_pause(changes["pause"])
     if "text" in changes:
         changes["allow_empty"] = not changes["text"]
-    return evolve(old, **changes).with_end(until, times)
+    month_day = changes.pop("month_day", None)
+    new = evolve(old, **changes).with_end(until, times)
+    return schedule_plans.with_month_day(old, new, month_day)
 
 
 def _describe(request: Request, schedule: Schedule) -> Record:
+    monthly = schedule.repeat is Repeat.MONTHLY and schedule.days
     return {
         "enabled": schedule.enabled,
         "next_run": moment(catalogue.next_run(request, schedule), request.zone),
@@ -68,6 +77,7 @@ def _describe(request: Request, schedule: Schedule) -> Record:
         "repeat": label(schedule.repeat),
         "interval": schedule.interval,
         "days": None if schedule.days is None else list(map(label, schedule.days)),
+        "month_day": label(schedule.month_day) if monthly else None,
         "pause": schedule.pause or None,
         "until": schedule.until,
         "times": schedule.times,

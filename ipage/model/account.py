@@ -107,6 +107,10 @@ class Account:
         return self.id
 
 
+# Owns the shared objects whose makers have been removed. No account can have its name.
+SITE = Account(id=-1, name="(site)", permissions=ALL_PERMISSIONS)
+
+
 @frozen(kw_only=True)
 class LoggedIn(Account):
     """

@@ -30,6 +30,24 @@ class Repeat(IntEnum):
         return self not in (Repeat.ONCE, Repeat.HOURLY)
 
 
+class MonthDay(IntEnum):
+    """
+    Which day a monthly schedule runs on, if it has days of the week.
+
+    `SKIP` and `NEXT` keep to the start's date. If that is none of the days, the one
+    skips the month, as iPP does, and the other waits for the next of them. The rest
+    count those days through the month.
+    """
+
+    SKIP = 0
+    FIRST = 1
+    SECOND = 2
+    THIRD = 3
+    FOURTH = 4
+    LAST = 5
+    NEXT = 6
+
+
 class Ending(IntEnum):
     NONE = 0
     DATE = 1
@@ -53,6 +71,7 @@ class ScheduleFields(Addressed):
     enabled: bool = False
     count: int = 1
     interval: int = 1
+    month_day: MonthDay = MonthDay.SKIP
     priority: Priority = Priority.NORMAL
     age: int = DEFAULT_AGE_MINUTES
     start: datetime | None = None

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from attrs import evolve, fields_dict
 
-from ipage.model.account import Account, PasswordChange, Permission, Role, Token
+from ipage.model.account import SITE, Account, PasswordChange, Permission, Role, Token
 from ipage.store.table import Table, marks
 from ipage.store.transaction import Transaction
 
@@ -52,7 +52,7 @@ def by_name(tx: Transaction, name: str) -> Account | None:
 
 
 def every(tx: Transaction) -> list[Account]:
-    return _ACCOUNTS.select(tx, "ORDER BY folded_name")
+    return _ACCOUNTS.select(tx, "WHERE id != ? ORDER BY folded_name", SITE.id)
 
 
 def tied_to(tx: Transaction, contact_id: int) -> list[Account]:

@@ -9,6 +9,7 @@ from ipage.core import audit
 from ipage.core.accounts import ties
 from ipage.model.account import (
     ALL_PERMISSIONS,
+    SITE,
     Account,
     LoggedIn,
     PasswordChange,
@@ -17,8 +18,9 @@ from ipage.model.account import (
 )
 from ipage.model.audit import Author, Topic
 from ipage.model.codes import label
+from ipage.model.directory import Entry
 from ipage.model.refusal import AccountDisabled, LoginEnded, Refusal, quote
-from ipage.store import accounts, objects, recent, sessions
+from ipage.store import accounts, objects, ownership, recent, sessions
 from ipage.store.transaction import Transaction
 
 # No spaces or colons: SNPP's LOGI and HTTP's Basic scheme could not carry them.
@@ -114,6 +116,24 @@ def named(tx: Transaction, name: str) -> Account:
     raise Refusal(f"There is no account {quote(name)}.")
 
 
+def owner_named(tx: Transaction, name: str) -> Account:
+    """For the name on an object or a message, which may be the site's."""
+    return SITE if name == SITE.name else named(tx, name)
+
+
+def running(tx: Transaction, entry: Entry) -> Account:
+    """
+    Whom a schedule or a report runs as.
+
+    A shared one is the site's, and no change to its maker's account limits it. Its
+    messages have its maker's name for as long as that account is enabled.
+    """
+    owner = owner_named(tx, entry.owner)
+    if not entry.system:
+        return owner
+    return evolve(SITE, id=owner.id, name=owner.name) if owner.enabled else SITE
+
+
 def exists(tx: Transaction, name: str) -> bool:
     return accounts.by_name(tx, name) is not None
 
@@ -182,21 +202,16 @@ def remove(
     tx: Transaction, account: Account, by: Author | None = None, *, with_objects: bool
 ) -> bool:
     """
-    Return whether it is gone. One with many objects is disabled and loses a slice of
-    them, so call this again, in another write, until it is.
+    Its shared objects go to the site. Return whether it is gone: one with many objects
+    is disabled and loses a slice of them, so call this again, in another write.
     """
-    if count := objects.count_owned(tx, account, system=True):
-        raise Refusal(
-            f'"{account.name}" owns system objects ({count}) that others may rely on. '
-            "Remove them first, or disable the account instead."
-        )
     if not with_objects and (count := objects.count_owned(tx, account, system=False)):
         how = "Tick the box" if by and by.account else "Give --with-objects"
         raise Refusal(
             f'"{account.name}" owns contacts or other objects ({count}). '
             f"{how} to remove them too."
         )
-    if objects.delete_some_owned(tx, account):
+    if ownership.hand_over_some(tx, account) or objects.delete_some_owned(tx, account):
         if account.enabled:
             accounts.update(tx, evolve(account, enabled=False))
             _end_logins(tx, account)

@@ -1,14 +1,14 @@
 """When something that repeats comes round."""
 
 import calendar
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import datetime, timedelta, tzinfo
 from itertools import count
 
 from attrs import frozen
 
 from ipage.core.routing import quiet_hours
-from ipage.model.schedule import Day, Repeat
+from ipage.model.schedule import Day, MonthDay, Repeat
 
 LAST_YEAR = 0xFFF  # iPP can write no later one.
 # Every pattern of hours, weekdays and months has repeated itself by then.
@@ -29,7 +29,7 @@ class Recurrence:
     One that the clocks skip comes that much later, and one that they repeat
     comes once, unless the interval is one hour, when no hour goes without a run.
 
-    @ivar days: With `pause`, as for a `Schedule`.
+    @ivar days: With `pause` and `month_day`, as for a `Schedule`.
     """
 
     start: datetime
@@ -37,6 +37,7 @@ class Recurrence:
     interval: int = 1
     days: tuple[Day, ...] | None = None
     pause: str = ""
+    month_day: MonthDay = MonthDay.SKIP
 
     def after(self, moment: float, zone: tzinfo) -> Iterator[float]:
         """Each run that is later than `moment`, in order."""
@@ -80,7 +81,28 @@ class Recurrence:
             days = self.days or [self.start.weekday()]
             week = [time + timedelta(day - time.weekday()) for day in range(7)]
             return [t for t in week if t.weekday() in days and t >= self.start]
+        if self.repeat is Repeat.MONTHLY and self.days and self.month_day:
+            moved = _on_days(time, self.days, self.month_day)
+            return [moved] if moved >= self.start else []
         return [time] if self.days is None or time.weekday() in self.days else []
+
+
+def _on_days(time: datetime, days: Collection[Day], which: MonthDay) -> datetime:
+    """The run for the month that a time is in. Every day comes four times or more."""
+    if which is MonthDay.NEXT:
+        return time + timedelta(min((day - time.weekday()) % 7 for day in days))
+    length = calendar.monthrange(time.year, time.month)[1]
+    month = (time.replace(day=date) for date in range(1, length + 1))
+    allowed = [date for date in month if date.weekday() in days]
+    return allowed[-1 if which is MonthDay.LAST else which - 1]
+
+
+def usual_month_day(start: datetime, days: Collection[Day]) -> MonthDay:
+    """What people mean by "monthly, on Mondays", or "monthly, on weekdays"."""
+    if len(set(days)) > 1:
+        return MonthDay.NEXT
+    first_run = _on_days(start, days, MonthDay.NEXT)
+    return MonthDay((first_run.day + 6) // 7)
 
 
 def _months_later(start: datetime, months: int) -> datetime:

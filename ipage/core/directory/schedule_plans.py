@@ -7,19 +7,20 @@ from itertools import takewhile
 from attrs import evolve
 
 from ipage.core.audit import differences
-from ipage.core.directory.recurrence import Recurrence
+from ipage.core.directory import addressing
+from ipage.core.directory.recurrence import LAST_YEAR, Recurrence, usual_month_day
 from ipage.core.request import Request
 from ipage.core.routing import quiet_hours
 from ipage.model.hints import recast
 from ipage.model.message import MAX_AGE
 from ipage.model.refusal import Refusal, quote
-from ipage.model.schedule import ENDLESS, Ending, Repeat, Schedule
+from ipage.model.schedule import ENDLESS, Ending, MonthDay, Repeat, Schedule
 from ipage.store import objects
 from ipage.store.objects import Runs
 
 # A run that is this fresh when its schedule is saved was surely meant to happen.
 GRACE_SECONDS = 60
-_RHYTHM = {"repeat", "interval", "days", "pause"}
+_RHYTHM = {"repeat", "interval", "days", "pause", "month_day"}
 _TIMING = {"enabled", "start", "ending", "end", "count", *_RHYTHM}
 
 
@@ -58,7 +59,7 @@ def prepare(request: Request, old: Schedule | None, new: Schedule) -> Schedule:
     if new.enabled and _retimed(old, new):
         _check_timing(request, new)
     return evolve(
-        new,
+        addressing.with_checked_addresses(request, old, new),
         sent_count=old.sent_count if old and _same_period(old, new) else 0,
         sent_at=old.sent_at if old else None,
     )
@@ -97,19 +98,53 @@ def tidy_pause(pause: str) -> str:
         raise Refusal(cause) from None
 
 
+def _has_monthly_days(schedule: Schedule) -> bool:
+    return schedule.repeat is Repeat.MONTHLY and bool(schedule.days)
+
+
+def _skips_months(schedule: Schedule) -> bool:
+    some_days = len(set(schedule.days or ())) < 7
+    return _has_monthly_days(schedule) and some_days and not schedule.month_day
+
+
+def with_month_day(old: Schedule, new: Schedule, chosen: MonthDay | None) -> Schedule:
+    """With none chosen, it keeps to what it did, or else runs every month."""
+    if chosen is not None:
+        return evolve(new, month_day=chosen)
+    if not (_has_monthly_days(new) and new.start and new.start.year <= LAST_YEAR):
+        return evolve(new, month_day=MonthDay.SKIP)
+    was_usual = _has_monthly_days(old) and old.month_day is _usual(old)
+    if _has_monthly_days(old) and not was_usual:
+        return new
+    return evolve(new, month_day=_usual(new))
+
+
+def _usual(schedule: Schedule) -> MonthDay:
+    if schedule.start and schedule.days:
+        return usual_month_day(schedule.start, schedule.days)
+    return MonthDay.SKIP
+
+
 def check(request: Request, old: Schedule, new: Schedule) -> None:
     changed = set(differences(old, new))
     if new.pause and new.repeat is not Repeat.HOURLY:
         raise Refusal("A pause needs a schedule that repeats hourly.")
     if new.days and not new.repeat.has_days:
         raise Refusal("Days need a schedule that repeats daily, weekly or monthly.")
+    if new.month_day and "month_day" in changed and not _has_monthly_days(new):
+        raise Refusal("A day of the month needs a monthly schedule that has days.")
+    if changed & {"start", *_RHYTHM} and _skips_months(new):
+        request.warn(
+            f'Schedule "{new.name}" skips each month in which its date is not on one '
+            "of its days. To run every month, choose another day of the month."
+        )
     if changed & {"count", *_RHYTHM}:
         _check_rhythm(new)
         if max(new.interval, new.count) > ENDLESS:
             raise Refusal(f"A schedule's interval and count may be {ENDLESS} at most.")
     if not new.enabled:
         return
-    if not (new.contacts and (new.text.strip() or new.allow_empty)):
+    if not (new.has_recipients and (new.text.strip() or new.allow_empty)):
         raise Refusal("A schedule that is on needs a message, and someone to get it.")
     if new.repeat is Repeat.ONCE and changed & {"enabled", "start", "repeat"}:
         now = request.wall(request.now)

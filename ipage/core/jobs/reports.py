@@ -41,7 +41,7 @@ def _build(
         return None
     span, advanced = report_plans.automatic_run(request, report, planned)
     try:
-        accounts.current(request.tx, request.actor)
+        accounts.check_enabled(request.actor, request.actor.name)
         return planned, advanced, report_mail.build(request, report, span)
     except Refusal as refusal:
         return planned, advanced, refusal

@@ -58,7 +58,7 @@ class Timetable(Worker, Generic[E]):
             entry = objects.by_id(tx, self.kind, id)
             if entry is None:
                 return None
-            owner = accounts.named(tx, entry.owner)
+            owner = accounts.running(tx, entry)
             return rule(self._switchboard.request(tx, owner), entry)
 
         return query

@@ -125,9 +125,12 @@ class OwnershipTests(DirectoryCase):
         self.contact("mine")
         self.contact("shared", system=True)
         self.refusal(Refusal, accounts.remove, self.account, with_objects=False)
-        self.refusal(Refusal, accounts.remove, self.admin, with_objects=True)
+        self.assertTrue(self.write(accounts.remove, self.admin, with_objects=True))
         self.write(accounts.remove, self.account, with_objects=True)
-        self.assertEqual(self.load(Contact, self.add_account("ops")), [])
+        again = self.add_account("ops")
+        self.assertEqual(self.load(Contact, again), [])
+        [shared] = self.act(entries.find, Contact, who=again)
+        self.assertEqual((shared.name, shared.owner), ("shared", "(site)"))
 
     def test_whose_messages_an_account_may_delete(self):
         own = self.add_account("own", Permission(1 << 11))
