@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from datetime import datetime, time, timedelta, tzinfo
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from ipage.core.routing.routes import Routes
 from ipage.model.account import Account, Permission
@@ -40,6 +40,14 @@ class Request:
     repeat_window: float | None = None
     source: str = ""
     edit: Edit | None = None
+    _remembered: dict[object, Any] = field(init=False, factory=dict, eq=False)
+
+    def remembered(self, query: Callable[[Transaction], T]) -> T:
+        """Run a costly query once, however many of a request's pages need it."""
+        if query not in self._remembered:
+            self._remembered[query] = query(self.tx)
+        result: T = self._remembered[query]
+        return result
 
     @property
     def author(self) -> Author:

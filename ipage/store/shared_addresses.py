@@ -1,28 +1,22 @@
-"""Finding the shared objects that may hold an address, without reading them all."""
+"""Every address that a shared contact, template or schedule holds."""
 
-from collections.abc import Collection, Iterator, Sequence
+import json
+from collections.abc import Iterator
 
-from ipage.model.directory import Entry
-from ipage.store import objects
-from ipage.store.table import LIKE, literal, marks
 from ipage.store.transaction import Transaction
 
-_AT_ONCE = 100
+_SHARED = """
+    FROM published_objects WHERE system AND kind IN ('contact', 'template', 'schedule')
+"""
 
 
-def holders(
-    tx: Transaction, kinds: Sequence[type[Entry]], texts: Collection[str]
-) -> Iterator[Entry]:
-    """Those with a value that ends in one of these texts, given as JSON has it."""
-    by_noun = {cls.noun: cls for cls in kinds}
-    like = " OR ".join([f"lower(document) {LIKE}"] * len(texts))
-    sql = f"""
-        SELECT kind, id FROM published_objects
-        WHERE system AND kind IN ({marks(kinds)}) AND ({like})
-    """
-    rows = tx.rows(sql, *by_noun, *(f'%{literal(text)}"%' for text in texts))
-    for start in range(0, len(rows), _AT_ONCE):
-        some = rows[start : start + _AT_ONCE]
-        for noun, cls in by_noun.items():
-            if ids := [id for kind, id in some if kind == noun]:
-                yield from objects.by_ids(tx, cls, ids)
+def every(tx: Transaction) -> Iterator[tuple[int, str]]:
+    """Each with its carrier's id. Making the objects would take ten times as long."""
+    documents = ",".join(document for (document,) in tx.many_rows("document", _SHARED))
+    for fields in json.loads(f"[{documents}]"):
+        for way in (fields, *fields.get("further", ())):
+            if way.get("carrier_id") and way.get("address"):
+                yield way["carrier_id"], way["address"]
+        for text in fields.get("addresses", ()):
+            carrier, _, address = text.partition(":")
+            yield int(carrier), address

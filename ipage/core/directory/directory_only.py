@@ -5,10 +5,9 @@ It is the address that counts, however it was asked for. An iPP client sends add
 that it has looked up itself, and a private contact can be given any.
 """
 
-import json
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
+from itertools import starmap
 
 from attrs import evolve
 
@@ -21,8 +20,7 @@ from ipage.model.refusal import Forbidden, Undeliverable, quote
 from ipage.model.report import Report
 from ipage.model.schedule import Schedule
 from ipage.store import objects, shared_addresses
-
-_PAGED: tuple[type[Entry], ...] = (Contact, Template, Schedule)
+from ipage.store.transaction import Transaction
 
 
 class NotInDirectory(Undeliverable, Forbidden):
@@ -66,43 +64,35 @@ def check_entry(request: Request, old: Entry | None, new: Entry) -> None:
 
 def unusable(request: Request) -> Counter[type[Entry]]:
     """How many of the actor's private objects have an address that it may not page."""
-    kinds: tuple[type[Entry], ...] = (*_PAGED, Report)
-    visible = [
-        entry
-        for cls in kinds
-        for entry in objects.visible_to(request.tx, cls, request.actor)
-    ]
-    listed = {
-        _key(way)
-        for entry in visible
-        if entry.system and isinstance(entry, _PAGED)
-        for way in _addresses(request, entry)
-    }
+    kinds: tuple[type[Entry], ...] = Contact, Template, Schedule, Report
     return Counter(
-        type(entry)
-        for entry in visible
-        if not (
-            entry.system or listed.issuperset(map(_key, _addresses(request, entry)))
+        cls
+        for cls in kinds
+        for entry in objects.held_by(request.tx, cls, request.actor, set())
+        if not entry.system
+        and not all(
+            _key(way.carrier_id, way.address) in request.remembered(_directory)
+            for way in _addresses(request, entry)
         )
     )
 
 
 def _is_listed(request: Request, route: Route, address: str) -> bool:
-    """Whether a shared contact, template or schedule has it, on this carrier."""
-    spellings = {address.strip()}
-    with suppress(Undeliverable):
-        spellings.add(route.check_address(address))
-    wanted = {_key(Address(route.id, spelling)) for spelling in spellings}
-    texts = {json.dumps(spelling)[1:-1] for spelling in spellings}
-    return any(
-        _key(way) in wanted
-        for entry in shared_addresses.holders(request.tx, _PAGED, texts)
-        for way in _addresses(request, entry)
-    )
+    listed = request.remembered(_directory)
+    if _key(route.id, address.strip()) in listed:
+        return True
+    try:
+        return _key(route.id, route.check_address(address)) in listed
+    except Undeliverable:
+        return False
 
 
-def _key(way: Address) -> tuple[int, str]:
-    return way.carrier_id, way.address.lower() if "@" in way.address else way.address
+def _directory(tx: Transaction) -> set[tuple[int, str]]:
+    return set(starmap(_key, shared_addresses.every(tx)))
+
+
+def _key(carrier_id: int, address: str) -> tuple[int, str]:
+    return carrier_id, address.lower() if "@" in address else address
 
 
 def _check(request: Request, way: Address, preface: str = "") -> None:

@@ -48,7 +48,7 @@ class DirectoryOnlyTests(SiteCase):
 
     def test_an_address_counts_whole_and_on_its_own_carrier(self):
         self.share(Contact(name="Noted", notes="666"))
-        self.share(Template(name="Crash", text="x", addresses=("c1:2222",)))
+        self.share(Template(name="Crash", text="x", addresses=("1:2222",)))
         self.add(self.mine("777"), self.boss)
         self.keep()
         for to in ("c1:44", "c2:zoë@EXAMPLE.org", "c1:2222"):
