@@ -12,9 +12,10 @@ from twisted.logger import Logger
 from twisted.python.components import proxyForInterface
 from zope.interface import implementer
 
-from ipage.core.dispatch.dialogue_closer import DialogueCloser, Query
+from ipage.core.dispatch.carrier_worker import Query
+from ipage.core.dispatch.dialogue_closer import DialogueCloser
 from ipage.core.dispatch.lanes import STOP_SECONDS
-from ipage.core.dispatch.polling import Poller, Write
+from ipage.core.dispatch.polling import Poller
 from ipage.core.escalation import responses
 from ipage.core.messages import receipts
 from ipage.core.messages.failover import Failover
@@ -37,7 +38,7 @@ class Host:
     @ivar read: Runs a query that changes nothing. Without it, `write` does.
     """
 
-    write: Write
+    write: Query
     failover: Callable[[], Failover]
     polled: Callable[[Route, str], None] = lambda route, failure: None
     read: Query | None = None

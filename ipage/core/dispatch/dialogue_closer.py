@@ -1,21 +1,16 @@
 """The service that has a carrier close the dialogues whose questions have ended."""
 
 import random
-from collections.abc import Callable
-from typing import Any
 
-from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IReactorTime
 
 from ipage.core.dispatch import failures
-from ipage.core.routing.guard import guarded
+from ipage.core.dispatch.carrier_worker import CarrierWorker, Query
 from ipage.core.routing.pacing import backoff
 from ipage.core.routing.routes import Route
-from ipage.core.worker import Worker
 from ipage.interfaces import IDialogueCarrier, IReceiptCarrier
 from ipage.model.twoway import Outstanding
-from ipage.store import cluster, dialogues
-from ipage.store.transaction import StoreError
+from ipage.store import dialogues
 
 LOOK_SECONDS = 1
 # So many failures in a row are the carrier's, and not one dialogue's.
@@ -23,10 +18,8 @@ FAILURES_TO_REST = 3
 # So long after its window, the far side will have let a dialogue expire.
 GIVE_UP_SECONDS = 86400
 
-Query = Callable[..., Deferred[Any]]
 
-
-class DialogueCloser(Worker):
+class DialogueCloser(CarrierWorker):
     """
     It goes by what is stored, so a question may end anywhere, even in a command
     while the server is stopped. Its failures count against no page and no carrier.
@@ -35,27 +28,14 @@ class DialogueCloser(Worker):
     def __init__(
         self, clock: IReactorTime, read: Query, write: Query, route: Route
     ) -> None:
-        super().__init__(clock)
+        super().__init__(clock, write, route, "close")
         self.name = f"dialogue closer {route.name}"
         self._read = read
-        self._write = write
-        self._route = route
         self._carrier = IDialogueCarrier(route.carrier)
         self._has_receipts = bool(IReceiptCarrier.providedBy(route.carrier))
-        self._duty = f"close:{route.id}"
         self._has_looked = False
         self._failed_rounds = 0
         self._last_cause = ""
-        self._closing: Deferred[None] | None = None
-
-    def stopService(self) -> Deferred[None] | None:
-        stopped = super().stopService()
-        if self._closing is not None:
-            self._closing.cancel()
-        self._write(cluster.drop_duty, self._duty).addErrback(
-            lambda failure: failure.trap(StoreError)
-        )
-        return stopped
 
     async def step(self) -> None:
         route = self._route
@@ -67,15 +47,9 @@ class DialogueCloser(Worker):
             dialogues.unwanted, route.id, sent_before, self._has_receipts
         )
         wait: float = LOOK_SECONDS
-        if unwanted and self.running and await self._is_ours():
+        if unwanted and self.running and await self._write(self._take_duty):
             wait = await self._close_all(unwanted, sent_before - GIVE_UP_SECONDS)
         await self._pause(wait)
-
-    async def _is_ours(self) -> bool:
-        """Where several servers could ask the carrier, one does."""
-        return self._route.has_device or await self._write(
-            cluster.take_duty, self._duty
-        )
 
     async def _close_all(
         self, unwanted: dict[int, Outstanding], give_up_before: float
@@ -104,23 +78,10 @@ class DialogueCloser(Worker):
         return max(rest, asked_wait)
 
     async def _close(self, dialogue: Outstanding) -> failures.SendFailure | None:
-        name, patience = self._route.name, self._route.settings.give_up_after
-        try:
-            self._closing = guarded(
-                self._clock, patience, self._carrier.close_dialogue, dialogue
-            )
-            await self._closing
-        except Exception as raised:
-            if isinstance(raised, StoreError) or not self.running:
-                raise
-            failure = failures.of_call(raised)
-            if failure.fault:
-                self._log.failure('Carrier "{name}" has a fault', name=name)
-            elif failure.cause != self._last_cause:
-                words = 'Carrier "{name}" cannot close a dialogue: {cause}'
-                self._log.warn(words, name=name, cause=failure.cause)
+        failure = await self._ask(self._carrier.close_dialogue, dialogue)
+        if failure and failure.cause != self._last_cause:
             self._last_cause = failure.cause
-            return failure
-        finally:
-            self._closing = None
-        return None
+            if not failure.fault:
+                words = 'Carrier "{name}" cannot close a dialogue: {cause}'
+                self._log.warn(words, name=self._route.name, cause=failure.cause)
+        return failure

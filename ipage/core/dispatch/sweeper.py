@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from twisted.internet.defer import Deferred, DeferredList
 from twisted.internet.interfaces import IReactorTime
 
 from ipage.core.dispatch.dispatcher import Dispatcher
@@ -60,20 +59,9 @@ class Sweeper(Worker):
         self._unclaimed_since: dict[int, float] = {}
         self._releaser = Releaser(clock, database, dispatcher, self.wake)
         self._readdresser = Readdresser(clock, database, dispatcher)
+        self._releaser.setServiceParent(dispatcher)
+        self._readdresser.setServiceParent(dispatcher)
         database.observe(self._committed)
-
-    def startService(self) -> None:
-        self._releaser.startService()
-        self._readdresser.startService()
-        super().startService()
-
-    def stopService(self) -> Deferred[None]:
-        stopping = [
-            self._releaser.stopService(),
-            self._readdresser.stopService(),
-            super().stopService(),
-        ]
-        return DeferredList(list(filter(None, stopping))).addCallback(lambda _: None)
 
     def _committed(self, changes: list[Change]) -> None:
         if any(m.due_at is not None for change in changes for m in change.messages):
