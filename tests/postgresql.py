@@ -101,6 +101,12 @@ class Cluster:
         self.sql(f"CREATE SCHEMA {schema}")
         return Secret(f"{url}?options=-csearch_path%3D{schema}")
 
+    def new_database(self, template="template1"):
+        """Return its name and its URL."""
+        name = f"site_{next(self._schemas)}"
+        self.sql(f"CREATE DATABASE {name} TEMPLATE {template} STRATEGY FILE_COPY")
+        return name, Secret(f"postgresql://ipage@127.0.0.1:{self.port}/{name}")
+
 
 def at_ports(url, *ports):
     hosts = ",".join(f"127.0.0.1:{port}" for port in ports)

@@ -38,9 +38,8 @@ from ipage.model.message import Destination, Origin, Submission
 from ipage.model.refusal import Refusal
 from ipage.store import cluster, history, messages
 from ipage.store.database import Database
-from ipage.store.location import Location
 from ipage.timing import sleep
-from tests import postgresql
+from tests import new_databases
 
 START = 1_800_000_000.0
 # Nothing here tests a sync, so none need be waited for.
@@ -204,7 +203,7 @@ class StoreCase(SynchronousTestCase):
         folder = tempfile.TemporaryDirectory(dir=IN_MEMORY)
         self.addCleanup(folder.cleanup)
         self.folder = Path(folder.name)
-        self.location = Location(self.folder, postgresql.url_if_wanted())
+        self.location = new_databases.ready(self.folder, self.addCleanup)
         self.clock = Reactor()
         self.open()
         self.addCleanup(lambda: self.close())
