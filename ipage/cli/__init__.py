@@ -20,7 +20,7 @@ _MODULES = {
     **dict.fromkeys(("ack", "escalation"), "escalation"),
     **dict.fromkeys(("contact", "folder", "group", "template"), "directory"),
     **dict.fromkeys(("settings", "type-name"), "preferences"),
-    **dict.fromkeys(("policy", "rota"), "duty"),
+    **{name: name for name in ("policy", "rota")},
     **dict.fromkeys(("backup", "import-sqlite", "restore"), "backup"),
     **dict.fromkeys(("cancel", "queue"), "queue"),
     "plugin": "plugin",

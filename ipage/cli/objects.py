@@ -32,20 +32,25 @@ def commands(
     describe: _Describe = lambda request, entry: {},
     apply: _Apply = lambda request, entry, changes: evolve(entry, **changes),
     warn: Callable[[Any], str] = lambda entry: "",
+    outcome: Callable[[Request, Any], str] = lambda request, entry: "",
     **defaults: object,
 ) -> click.Group:
     """
     @param describe: Returns this kind's own part of a record.
     @param apply: Returns an object changed by those of `own_options` that were given.
     @param warn: Returns what to say of a new object, if anything.
+    @param outcome: Returns a line to print after each edit, if any.
     @param defaults: What ``add`` takes for options that were not.
     """
     noun, nouns = cls.noun, cls.plural()
     group = click.Group(noun, help=help)
     options = all_of([*own_options, *_member_options(cls), click.option("--notes")])
 
-    def put(request: Request, entry: Entry, changes: dict[str, Any]) -> Entry:
-        return entries.put(request, apply(request, entry, dict(changes)))
+    def put(
+        request: Request, entry: Entry, changes: dict[str, Any]
+    ) -> tuple[Entry, str]:
+        stored = entries.put(request, apply(request, entry, dict(changes)))
+        return stored, outcome(request, stored)
 
     @group.command(help=f"Add a {noun}.")
     @click.argument("name")
@@ -60,10 +65,12 @@ def commands(
         with site.acting(account) as request:
             added, dropped = _pop_members(request, cls, changes)
         blank = entries.with_members(cls(name=name, system=system), added, dropped)
-        entry = site.change(account, put, blank, changes)
+        entry, effect = site.change(account, put, blank, changes)
         if warning := warn(entry):
             click.echo(plain(warning), err=True)
         click.echo(f'Added {noun} #{entry.id}, "{plain(name)}".')
+        if effect:
+            click.echo(plain(effect))
 
     @group.command("set", help=f"Change a {noun}, given by its name or #id.")
     @click.argument("which", metavar="NAME")
@@ -76,12 +83,14 @@ def commands(
         with site.acting(account) as request:
             added, dropped = _pop_members(request, cls, changes)
 
-        def edit(request: Request) -> Entry:
+        def edit(request: Request) -> tuple[Entry, str]:
             old = entries.named(request, cls, which)
             return put(request, entries.with_members(old, added, dropped), changes)
 
-        entry = site.change(account, edit)
+        entry, effect = site.change(account, edit)
         click.echo(f"Changed {noun} #{entry.id}.")
+        if effect:
+            click.echo(plain(effect))
 
     @group.command(
         "list", help=f"List the {nouns} that an account owns or is assigned."

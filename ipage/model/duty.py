@@ -113,12 +113,14 @@ class Shift:
     """
     @ivar member: `NOBODY` leaves it to the default.
     @ivar end: None if it never ends.
+    @ivar turn_end: That of the whole turn, cover or hours of which this is a part.
     """
 
     member: int
     start: float
     end: float | None
     source: Source = Source.TURN
+    turn_end: float | None = None
 
     @property
     def overridden(self) -> bool:

@@ -43,6 +43,11 @@ class Roster:
         first = max(bisect_right(rows, wall.isoformat()) - 1, 0)
         return (_turn(rows[index]) for index in range(first, len(rows)))
 
+    def before(self, wall: datetime) -> "Roster":
+        """The turns that start before a time."""
+        rows = self._rows[: bisect_right(self._rows, wall.isoformat())]
+        return Roster("".join(f"{row}," for row in rows))
+
     def __iter__(self) -> Iterator[DatedTurn]:
         return map(_turn, self._rows)
 

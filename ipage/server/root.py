@@ -18,6 +18,7 @@ from ipage.core.dispatch.node import Node
 from ipage.core.dispatch.sweeper import Sweeper
 from ipage.core.jobs.clock import ClockFollower
 from ipage.core.jobs.disk import DiskWatch
+from ipage.core.jobs.duty_recorder import DutyRecorder
 from ipage.core.jobs.escalator import Escalator
 from ipage.core.jobs.outbox import Outbox
 from ipage.core.jobs.reports import Reports
@@ -122,6 +123,7 @@ class Server(InOrder):
             Schedules(switchboard, database),
             Reports(switchboard, database),
             Escalator(switchboard, database),
+            DutyRecorder(switchboard, database),
             self._outbox_client,
             self._outbox,
             ClockFollower(reactor, system_time, database, dispatcher),

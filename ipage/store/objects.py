@@ -194,6 +194,12 @@ def members_of(tx: Transaction, cls: type[E], parent: Entry) -> list[E]:
     return _select(tx, cls, where, parent.id)
 
 
+def listing(tx: Transaction, cls: type[E], id: int) -> list[E]:
+    """Those that have it in one of their lists."""
+    where = "o.id IN (SELECT parent_id FROM published_members WHERE member_id = ?)"
+    return _select(tx, cls, where, id)
+
+
 def usable(
     tx: Transaction, cls: type[Entry], owner: str | None, ids: Iterable[int]
 ) -> list[int]:

@@ -1,17 +1,12 @@
-"""The directory a screenful at a time, with next runs and rotas' calendars."""
+"""The directory a screenful at a time, with next runs."""
 
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import date, datetime, time, timedelta
-from itertools import islice, takewhile
+from itertools import islice
 
-from attrs import frozen
-
-from ipage.core.directory import recipients, schedule_plans
-from ipage.core.directory.shifts import shifts, zone_of
+from ipage.core.directory import schedule_plans
 from ipage.core.request import Request
 from ipage.model.directory import Entry
-from ipage.model.duty import NOBODY, Rota
 from ipage.model.refusal import Undeliverable
 from ipage.model.schedule import Schedule
 from ipage.store import catalogue, objects
@@ -56,52 +51,3 @@ def next_runs(request: Request, schedule: Schedule, most: int) -> list[float]:
         most = min(most, schedule.count - schedule.sent_count)
     later = schedule_plans.runs_after(schedule, first, request.zone)
     return [first, *islice(later, max(most - 1, 0))]
-
-
-@frozen
-class Turn:
-    """
-    A shift in words, with its times in the rota's zone.
-
-    @ivar who: Empty if nobody would be paged.
-    """
-
-    who: str
-    start: datetime
-    end: datetime | None
-    overridden: bool
-    by_default: bool
-
-
-def turns(request: Request, rota: Rota, since: float) -> Iterator[Turn]:
-    zone, names = zone_of(rota, request.zone), {NOBODY: ""}
-    for shift in shifts(rota, zone, since):
-        id = shift.member or rota.default or NOBODY
-        if id not in names:
-            names[id] = recipients.name_of(request, id)
-        yield Turn(
-            names[id],
-            datetime.fromtimestamp(shift.start, zone),
-            None if shift.end is None else datetime.fromtimestamp(shift.end, zone),
-            shift.overridden,
-            by_default=id != shift.member,
-        )
-
-
-def calendar(
-    request: Request, rota: Rota, weeks_ahead: int, weeks: int
-) -> dict[date, list[Turn]]:
-    """Whole weeks. Days that are over are empty, since their overrides are gone."""
-    zone = zone_of(rota, request.zone)
-    today = datetime.fromtimestamp(request.now, zone).date()
-    monday = today + timedelta(days=7 * weeks_ahead - today.weekday())
-
-    def on(day: date) -> list[Turn]:
-        if day < today:
-            return []
-        since = max(datetime.combine(day, time(), zone).timestamp(), request.now)
-        coming = turns(request, rota, since)
-        return list(takewhile(lambda turn: turn.start.date() == day, coming))
-
-    days = [monday + timedelta(days=number) for number in range(7 * weeks)]
-    return {day: on(day) for day in days}

@@ -2,51 +2,62 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from itertools import islice
+from itertools import islice, pairwise
 
 from attrs import evolve
 
-from ipage.core.directory.recipients import KINDS, any_visible
-from ipage.core.directory.shifts import zone_of
+from ipage.core.directory import nesting, running_turn, weekly_hours
+from ipage.core.directory.nesting import MAX_STAGES as MAX_STAGES
+from ipage.core.directory.on_duty import Present
+from ipage.core.directory.recipients import KINDS, any_visible, name_of
+from ipage.core.directory.shifts import checked_time, seconds, zone_of
 from ipage.core.request import Request
-from ipage.model.directory import Contact, Entry, Group
-from ipage.model.duty import MAX_WAIT_MINUTES, NOBODY, Override, Policy, Rota
+from ipage.model.directory import Entry, Group
+from ipage.model.duty import (
+    MAX_WAIT_MINUTES,
+    NOBODY,
+    Override,
+    Policy,
+    Rota,
+    WeeklyHours,
+)
 from ipage.model.escalation import Stage
 from ipage.model.refusal import Conflict, Refusal
+from ipage.model.roster import DatedTurn, Roster
 from ipage.store import objects
 
 MAX_MEMBERS = 1000
+MAX_ROSTER = 10_000
 MAX_HOURS = 366 * 24
-MAX_STAGES = 100
 MAX_REPEATS = 20
-MAX_DEPTH = 10
 
-PEOPLE: tuple[type[Entry], ...] = (Contact, Group)
+_WARNINGS_OF_A_KIND = 10
 
 
 def prepare_rota(request: Request, old: Rota | None, new: Rota) -> Rota:
-    new = evolve(new, overrides=_unexpired(request, old, new))
+    zone_of(new, request.zone)
     if not 1 <= new.hours <= MAX_HOURS:
         raise Refusal(f"A rota's period must be 1 to {MAX_HOURS} hours.")
-    if max(len(new.members), len(new.overrides)) > MAX_MEMBERS:
-        raise Refusal(f"A rota may have {MAX_MEMBERS} turns, and as many overrides.")
     if new.members and new.start is None:
         raise Refusal("A rota needs the time of its first hand-over.")
-    for id in {*new.members, *(each.member for each in new.overrides)} - {NOBODY}:
-        member(request, new, PEOPLE, id)
-    path = [new]
-    while (id := path[-1].default or NOBODY) != NOBODY:
-        default = member(request, path[-1], (*PEOPLE, Rota), id)
-        if not isinstance(default, Rota):
-            break
-        _check_no_cycle(path, default)
-        path.append(default)
-    return new
+    new = evolve(new, weekly=_checked_weekly(request, old, new))
+    known = {*old.overrides} if old else set()
+    for cover in new.overrides:
+        if cover not in known:
+            check_cover(request, new, cover)
+    if max(len(new.members), len(overrides_to_come(request, new))) > MAX_MEMBERS:
+        raise Refusal(f"A rota may have {MAX_MEMBERS} turns, and as many overrides.")
+    if old is None or new.roster != old.roster:
+        _check_roster(request, old, new)
+    to_come = without_the_past(request, new)
+    _check_members(request, to_come)
+    nesting.check(request, old, to_come)
+    _warn_of_cover(request, old or Rota(), to_come)
+    return without_the_past(request, running_turn.keep(request, old, new))
 
 
 def check_rota(request: Request, old: Rota, new: Rota) -> None:
-    stand_ins = (override.member for override in new.overrides)
-    if not any([*new.members, *stand_ins, new.default]):
+    if not new.references():
         raise Refusal("A rota needs someone to take a turn.")
 
 
@@ -55,21 +66,128 @@ def wall_time(request: Request, rota: Rota) -> datetime:
     return evolve(request, zone=zone_of(rota, request.zone)).wall(request.now)
 
 
+def period(span: Override | DatedTurn) -> str:
+    return f"from {span.start:%F %R} until {span.end:%F %R}"
+
+
+def _is_over(request: Request, rota: Rota, span: Override | DatedTurn) -> bool:
+    return seconds(span.end, zone_of(rota, request.zone)) <= request.now
+
+
 def overrides_to_come(request: Request, rota: Rota) -> tuple[Override, ...]:
-    return _unexpired(request, rota, rota)
+    return tuple(c for c in rota.overrides if not _is_over(request, rota, c))
 
 
-def _unexpired(request: Request, old: Rota | None, new: Rota) -> tuple[Override, ...]:
-    """Those that are over are dropped, unless new: then it is a mistake."""
-    zone, kept = zone_of(new, request.zone), []
-    for each in new.overrides:
-        if not (each.start < each.end and each.start.year > 1970):
-            raise Refusal("An override must end after it starts.")
-        if each.end.replace(tzinfo=zone).timestamp() > request.now:
-            kept.append(each)
-        elif old is None or each not in old.overrides:
-            raise Refusal(f"That override ended at {each.end:%Y-%m-%d %H:%M}.")
-    return tuple(kept)
+def without_the_past(request: Request, rota: Rota) -> Rota:
+    """Cover and dated turns that are over belong to `duty_records`."""
+    roster = rota.roster
+    if roster and _is_over(request, rota, next(iter(roster))):
+        roster = Roster(turn for turn in roster if not _is_over(request, rota, turn))
+    return evolve(rota, overrides=overrides_to_come(request, rota), roster=roster)
+
+
+def check_cover(request: Request, rota: Rota, cover: Override) -> None:
+    """For new cover, which is a mistake if it is over already."""
+    checked_time(cover.start, "cover's start")
+    if checked_time(cover.end, "cover's end") <= cover.start:
+        raise Refusal("An override must end after it starts.")
+    if _is_over(request, rota, cover):
+        raise Refusal(f"That override ended at {cover.end:%F %R}.")
+
+
+def _check_members(request: Request, rota: Rota) -> None:
+    ids = sorted(rota.references())
+    found = {entry.id: entry for entry in Present(request.tx).get(ids)}
+    for id in ids:
+        entry = found.get(id)
+        if entry is None or not (entry.system or entry.owner == request.actor.name):
+            raise Refusal(
+                f"There is no contact or group with id {id}, nor a rota or policy."
+            )
+        if rota.system and not entry.system:
+            member(request, rota, KINDS, id)
+
+
+def _checked_weekly(
+    request: Request, old: Rota | None, new: Rota
+) -> tuple[WeeklyHours, ...]:
+    if len(new.weekly) > weekly_hours.MAX_WEEKLY:
+        raise Refusal(
+            f"A rota may have {weekly_hours.MAX_WEEKLY} sets of weekly hours."
+        )
+    weekly = tuple(map(weekly_hours.tidy, new.weekly))
+    for hours in weekly:
+        if hours.member is None and not new.members:
+            raise Refusal(
+                f"The hours {weekly_hours.in_words(hours)} are for whoever's turn it "
+                "is, and the rota has no turns. Give them a member."
+            )
+    if old is None or old.weekly != weekly:
+        for hours in weekly_hours.hidden(weekly)[:_WARNINGS_OF_A_KIND]:
+            request.warn(
+                f"The hours {weekly_hours.in_words(hours)} never hold: later ones in "
+                "the list take all of that time."
+            )
+    return weekly
+
+
+def _check_roster(request: Request, old: Rota | None, new: Rota) -> None:
+    if len(new.roster) > MAX_ROSTER:
+        raise Refusal(f"A roster may have {MAX_ROSTER} turns.")
+    turns = list(new.roster)
+
+    def in_words(turn: DatedTurn) -> str:
+        return f"{name_of(request, turn.member)} {period(turn)}"
+
+    for turn in turns:
+        checked_time(turn.start, "start of a dated turn")
+        if checked_time(turn.end, "end of a dated turn") <= turn.start:
+            raise Refusal(f"A dated turn must end after it starts: {in_words(turn)}.")
+    for turn, following in pairwise(turns):
+        if following.start < turn.end:
+            both = f"{in_words(turn)}, and {in_words(following)}"
+            raise Refusal(f"Two turns of the roster overlap: {both}.")
+    past = {turn for turn in turns if _is_over(request, new, turn)}
+    if count := len(past.difference(old.roster if old else ()) if past else ()):
+        request.warn(f"Dated turns that are over were left out ({count}).")
+
+
+def _warn_of_cover(request: Request, old: Rota, new: Rota) -> None:
+    def in_words(cover: Override) -> str:
+        return f"cover by {name_of(request, cover.member)} {period(cover)}"
+
+    kept = {*new.overrides}
+    removed = [cover for cover in overrides_to_come(request, old) if cover not in kept]
+    for cover in removed[:_WARNINGS_OF_A_KIND]:
+        request.warn(f"This removes the {in_words(cover)}.")
+    if len(removed) > _WARNINGS_OF_A_KIND:
+        request.warn(f"It removes more cover ({len(removed) - _WARNINGS_OF_A_KIND}).")
+    buried = _newly_buried(old.overrides, new.overrides)
+    for lower, upper in islice(buried, _WARNINGS_OF_A_KIND):
+        is_whole = upper.start <= lower.start and lower.end <= upper.end
+        request.warn(
+            f"The {in_words(upper)} buries {'all' if is_whole else 'part'} of the "
+            f"{in_words(lower)}."
+        )
+    if next(buried, None):
+        request.warn("More cover is buried than is listed here.")
+
+
+def _newly_buried(
+    old: Sequence[Override], new: Sequence[Override]
+) -> Iterator[tuple[Override, Override]]:
+    """Pairs that overlap, of which the second holds and did not before."""
+    places = {cover: place for place, cover in enumerate(old)}
+    listed = [(cover, places.get(cover, -1)) for cover in new]
+    latest = -1
+    for index, (upper, upper_was) in enumerate(listed):
+        is_settled = latest < upper_was
+        latest = max(latest, upper_was if upper_was >= 0 else len(old))
+        for lower, lower_was in () if is_settled else listed[:index]:
+            overlap = lower.start < upper.end and upper.start < lower.end
+            is_news = not 0 <= lower_was < upper_was
+            if overlap and is_news and lower.member != upper.member:
+                yield lower, upper
 
 
 def prepare_policy(request: Request, old: Policy | None, new: Policy) -> Policy:
@@ -77,45 +195,29 @@ def prepare_policy(request: Request, old: Policy | None, new: Policy) -> Policy:
         raise Refusal("A policy needs at least one step.")
     if not 0 <= new.repeats <= MAX_REPEATS:
         raise Refusal(f"A policy can repeat 0 to {MAX_REPEATS} times.")
-    _check_length(new, len(new.steps))
+    if len(new.steps) > MAX_STAGES:
+        raise Refusal(f'Policy "{new.name}" has more than {MAX_STAGES} steps.')
     for number, step in enumerate(new.steps, 1):
         if not 0 <= step.minutes <= MAX_WAIT_MINUTES:
             raise Refusal(f"Step {number} must wait 0 to {MAX_WAIT_MINUTES} minutes.")
         if step.to == NOBODY:
             raise Refusal(f"Step {number} names nobody.")
         entry = member(request, new, KINDS, step.to)
-        if isinstance(entry, Group) and not entry.contacts:
+        if isinstance(entry, Group) and not entry.listed():
             raise Refusal(f'Step {number} pages nobody: "{entry.name}" is empty.')
-    _check_length(new, len(list(islice(stages(request, new), MAX_STAGES + 1))))
+    nesting.check(request, old, new)
     return new
 
 
-def _check_length(policy: Policy, stages: int) -> None:
-    if stages > MAX_STAGES:
-        raise Refusal(f'Policy "{policy.name}" has more than {MAX_STAGES} steps.')
-
-
-def stages(
-    request: Request, policy: Policy, outer: Sequence[Entry] = ()
-) -> Iterator[Stage]:
+def stages(request: Request, policy: Policy) -> Iterator[Stage]:
     """Its steps once through, with those of any policy in it, repeats and all."""
-    path = [*outer, policy]
     for step in policy.steps:
         entry = any_visible(request, KINDS, step.to)
         if isinstance(entry, Policy):
-            _check_no_cycle(path, entry)
             for _ in range(1 + entry.repeats):
-                yield from stages(request, entry, path)
+                yield from stages(request, entry)
         else:
             yield Stage(step.minutes, entry.name if entry else f"#{step.to}", step.to)
-
-
-def _check_no_cycle(path: Sequence[Entry], following: Entry) -> None:
-    names = " -> ".join(each.name for each in [*path, following])
-    if following.id in [each.id for each in path]:
-        raise Refusal(f"That would make a cycle: {names}.")
-    if len(path) >= MAX_DEPTH:
-        raise Refusal(f"That is more than {MAX_DEPTH} deep: {names}.")
 
 
 def member(
@@ -160,5 +262,4 @@ def check_unneeded(request: Request, entry: Entry) -> None:
 
 
 def _names(request: Request, rota: Rota, id: int) -> bool:
-    stand_ins = [each.member for each in overrides_to_come(request, rota)]
-    return id in (*rota.members, *stand_ins, rota.default)
+    return id in without_the_past(request, rota).references()

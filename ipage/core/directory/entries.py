@@ -9,7 +9,15 @@ from attrs import evolve, frozen
 
 from ipage.core import audit
 from ipage.core.accounts import ties
-from ipage.core.directory import directory_only, duty, report_plans, schedule_plans
+from ipage.core.directory import (
+    cover_rights,
+    directory_only,
+    duty,
+    duty_records,
+    nesting,
+    report_plans,
+    schedule_plans,
+)
 from ipage.core.directory.recipients import KINDS as RECIPIENTS
 from ipage.core.directory.recipients import (
     any_visible,
@@ -95,7 +103,7 @@ def _prepare_contact(request: Request, old: Contact | None, new: Contact) -> Con
 # Those that iPP knows come first, in the order of its type names.
 KINDS: dict[type[Entry], _Rules] = {
     Contact: _Rules(prepare=_prepare_contact, check=_check_contact),
-    Group: _Rules(),
+    Group: _Rules(prepare=nesting.prepare_group),
     Template: _Rules(blank=lambda _: Template(text="Enter template text here")),
     Schedule: _Rules(
         Permission.SET_OWN_SCHEDULES,
@@ -185,6 +193,7 @@ def add(request: Request, entry: E) -> E:
     checked = _checked(request, None, evolve(entry, owner=request.actor.name))
     stored = objects.insert(request.tx, checked, request.actor)
     KINDS[type(entry)].plan(request, None, stored)
+    duty_records.note_edit(request, stored)
     _record(request, f"Added {audit.title(stored)}")
     return stored
 
@@ -195,10 +204,11 @@ def save(request: Request, entry: E, *, audited: bool = True) -> E:
 
 
 def _replace(request: Request, old: E, entry: E, audited: bool = True) -> E:
-    require_right(request, old)
+    _require_right_to_edit(request, old, entry)
     new = _checked(request, old, evolve(entry, owner=old.owner, system=old.system))
     objects.update(request.tx, new)
     KINDS[type(entry)].plan(request, old, new)
+    duty_records.note_edit(request, new)
     if audited and (changed := audit.differences(old, new)):
         _record(request, f"Changed {audit.title(new)}: {audit.in_words(changed)}")
     return new
@@ -236,7 +246,7 @@ def put(request: Request, entry: E) -> E:
     if not name or name != objects.fold(old.name):
         check_name(entry)
         _check_name_is_free(request, entry)
-    require_right(request, old)
+    _require_right_to_edit(request, old, entry)
     check_limits(entry)
     KINDS[cls].check(request, old, entry)
     stored = _replace(request, old, entry) if entry.id else add(request, entry)
@@ -262,6 +272,7 @@ def delete(request: Request, cls: type[Entry], id: int) -> None:
     _check_no_page_is_held(request, entry)
     ties.release(request, entry)
     objects.delete(request.tx, entry)
+    duty_records.note_edit(request, entry)
     _record(request, f"Removed {audit.title(entry)}")
 
 
@@ -323,6 +334,11 @@ def may_change(request: Request, entry: Entry) -> bool:
 
 def require_right(request: Request, entry: Entry) -> None:
     request.require(_right_to(entry))
+
+
+def _require_right_to_edit(request: Request, old: Entry, new: Entry) -> None:
+    if not (may_change(request, old) or cover_rights.allow(request, old, new)):
+        require_right(request, old)
 
 
 def _right_to(entry: Entry) -> Permission:

@@ -8,10 +8,11 @@ from collections.abc import Collection, Iterator
 
 from attrs import Factory, define
 
+from ipage.core.directory.on_duty import Moment, Present
 from ipage.core.directory.shifts import shifts
 from ipage.core.request import Request
 from ipage.model.directory import Addressed, Contact, Entry, Group
-from ipage.model.duty import NOBODY, Policy, Rota
+from ipage.model.duty import Policy, Rota
 from ipage.store import objects
 
 
@@ -85,12 +86,13 @@ def possible_policies(request: Request, entry: Entry) -> Iterator[Policy]:
 
 
 def _on_duty(request: Request, rota: Rota, at: float | None) -> Entry | None:
-    shift = next(shifts(rota, request.zone, max(at or 0, request.now)))
-    id = shift.member or rota.default or NOBODY
-    found = (
-        objects.by_id(request.tx, cls, id) for cls in (Contact, Group, Rota, Policy)
-    )
-    return next(filter(None, found), None)
+    """If neither reaches anybody, its member or its default, whose cause is told."""
+    directory, time = Present(request.tx), max(at or 0, request.now)
+    if rota.default:
+        holder = Moment(directory, request.zone, time).holder(rota)
+        return holder.path[-1] if holder.path else holder.unreachable
+    shift = next(shifts(rota, request.zone, time))
+    return next(iter(directory.get([shift.member])), None)
 
 
 def _nobody_on_duty(rota: Rota) -> str:

@@ -5,9 +5,14 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, time, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
+from attrs import evolve
+
+from ipage.core.directory.recurrence import LAST_YEAR
 from ipage.model.duty import NOBODY, KeptTurn, Rota, Shift, Source, WeeklyHours
 from ipage.model.refusal import Refusal, quote
 from ipage.model.schedule import Day
+
+FIRST_YEAR = 1971
 
 _DAYS = list(Day)
 # No change of the clocks moves a wall time further.
@@ -41,6 +46,14 @@ def wall_time(moment: float, zone: tzinfo) -> datetime:
     return datetime.fromtimestamp(moment, zone).replace(tzinfo=None, fold=0)
 
 
+def checked_time(wall: datetime, what: str) -> datetime:
+    if wall.tzinfo:
+        raise Refusal(f"The {what} must be a wall time, with no offset.")
+    if not FIRST_YEAR <= wall.year <= LAST_YEAR:
+        raise Refusal(f"The {what} must be in a year from {FIRST_YEAR} to {LAST_YEAR}.")
+    return wall
+
+
 def shifts(rota: Rota, default_zone: tzinfo, since: float) -> Iterator[Shift]:
     """
     From `since` on, with no gaps. The first starts at `since`.
@@ -49,20 +62,29 @@ def shifts(rota: Rota, default_zone: tzinfo, since: float) -> Iterator[Shift]:
     skip comes that much later, and one that they repeat comes the first time.
     """
     zone = zone_of(rota, default_zone)
+    long_over = wall_time(since, zone) - _SLACK
     cover = [
         (override.member, seconds(override.start, zone), seconds(override.end, zone))
         for override in rota.overrides
+        if override.end > long_over
     ]
     while since < math.inf:
-        member, until, source = _shift_at(rota, zone, cover, since)
-        yield Shift(member, since, None if until == math.inf else until, source)
-        since = until
+        shift = _shift_at(rota, zone, cover, since)
+        yield shift
+        since = math.inf if shift.end is None else shift.end
 
 
-def _shift_at(
-    rota: Rota, zone: tzinfo, cover: Iterable[_Span], moment: float
-) -> tuple[int, float, Source]:
-    """Who is on duty, until when, and why."""
+def shifts_between(
+    rota: Rota, default_zone: tzinfo, since: float, until: float
+) -> Iterator[Shift]:
+    """Like `shifts`, with the last cut short."""
+    for shift in shifts(rota, default_zone, since):
+        if shift.start >= until:
+            return
+        yield evolve(shift, end=until if shift.end is None else min(shift.end, until))
+
+
+def _shift_at(rota: Rota, zone: tzinfo, cover: Iterable[_Span], moment: float) -> Shift:
     turns_count = all(hours.member is not None for hours in rota.weekly)
     until = math.inf
     for source, spans in (
@@ -79,12 +101,15 @@ def _shift_at(
             elif moment < start < min(until, end):
                 until = start
         if holding and holding[0] is not None:
-            return holding[0], until, source
+            return Shift(holding[0], moment, until, source, holding[2])
         turns_count = turns_count or holding is not None
     turn = turn_at(rota, zone, moment) if turns_count else None
     if turn is None:
-        return NOBODY, until, Source.DEFAULT
-    return turn.member, min(until, seconds(turn.end, zone)), Source.TURN
+        return Shift(
+            NOBODY, moment, None if until == math.inf else until, Source.DEFAULT
+        )
+    end = seconds(turn.end, zone)
+    return Shift(turn.member, moment, min(until, end), Source.TURN, end)
 
 
 def _roster_spans(rota: Rota, zone: tzinfo, moment: float) -> Iterator[_Span]:

@@ -9,3 +9,17 @@ CREATE INDEX messages_by_contact ON messages (contact_id, id)
     WHERE contact_id IS NOT NULL;
 CREATE INDEX escalated_by_contact ON messages (contact_id, escalation_id)
     WHERE escalation_id IS NOT NULL;
+
+-- Each version of a rota, and of all that it names, for who was on duty in the past.
+-- They outlive their objects: the version that a removal makes has no document.
+CREATE TABLE duty_records (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    object_id BIGINT NOT NULL,
+    since DOUBLE PRECISION NOT NULL,
+    kind TEXT NOT NULL,
+    folded_name TEXT NOT NULL,
+    document TEXT,
+    owner_id BIGINT REFERENCES accounts ON DELETE CASCADE
+);
+CREATE UNIQUE INDEX duty_records_by_object ON duty_records (object_id, since);
+CREATE INDEX duty_records_by_owner ON duty_records (owner_id) WHERE owner_id IS NOT NULL;

@@ -1,13 +1,10 @@
 """The same five calls for each kind of object in the directory."""
 
-from datetime import datetime
-from itertools import islice
 from typing import Any
 
 from attrs import evolve, frozen
 
-from ipage.core.directory import entries, recipients, shifts
-from ipage.core.history.views import moment
+from ipage.core.directory import entries
 from ipage.core.request import Request
 from ipage.model import masks
 from ipage.model.account import Account
@@ -15,13 +12,20 @@ from ipage.model.directory import Entry
 from ipage.model.duty import Rota
 from ipage.model.refusal import Refusal
 from ipage.web import downloads
-from ipage.web.api import shapes
+from ipage.web.api import rotas, shapes
 from ipage.web.api.operation import Listing, Operations
 from ipage.web.exchange import Answer, Call
 
-SHIFTS_SHOWN = 10
 # They may be sent back as they were read, and are ignored.
-SET_BY_SERVER = ("id", "owner", "sent_count", "sent_at", "kept_turn", "warnings")
+SET_BY_SERVER = (
+    "id",
+    "owner",
+    "sent_count",
+    "sent_at",
+    "kept_turn",
+    "on_duty",
+    "warnings",
+)
 
 operations = Operations()
 
@@ -37,24 +41,36 @@ def _changes(call: Call, cls: type[Entry]) -> dict[str, Any]:
     return shapes.read_fields(cls, call.json(), ignoring=SET_BY_SERVER)
 
 
+def _shown(request: Request, entry: Entry) -> Entry:
+    return rotas.shown(request, entry) if isinstance(entry, Rota) else entry
+
+
+def _put(request: Request, entry: Entry) -> Entry:
+    return _shown(request, entries.put(request, entry))
+
+
 def _add_operations(cls: type[Entry]) -> None:
     noun, nouns = cls.noun, cls.plural()
     many, one = f"/{nouns}", f"/{nouns}/<int:id>"
-    shape = masks.PACKED.get(cls, cls)
+    packed = masks.PACKED.get(cls, cls)
+    shape = rotas.Rota if cls is Rota else packed
     add, listing = operations.add, Listing(nouns, shape)
 
     @operations.add_search(many, f"List {nouns}.", query=Scope, gives=listing)
     def list_all(request: Request, query: Scope) -> list[Entry]:
-        return (entries.find if query.system else entries.load)(request, cls)
+        found = (entries.find if query.system else entries.load)(request, cls)
+        return [_shown(request, entry) for entry in found]
 
     @add("POST", many, f"Add a {noun}.", takes=shape, gives=shape, status=201)
     async def create(call: Call, account: Account) -> Entry:
-        entry = masks.plain(shape(**_changes(call, shape)))
-        return await call.write(account, entries.put, entry)
+        entry = masks.plain(packed(**_changes(call, shape)))
+        return await call.write(account, _put, entry)
 
     @add("GET", one, f"Show a {noun}.", gives=shape)
     async def show(call: Call, account: Account, id: int) -> Entry:
-        return await call.switchboard.read(account, entries.get, cls, id)
+        return await call.switchboard.read(
+            account, lambda request: _shown(request, entries.get(request, cls, id))
+        )
 
     @add(
         "PATCH", one, f"Change the given fields of a {noun}.", takes=shape, gives=shape
@@ -67,7 +83,7 @@ def _add_operations(cls: type[Entry]) -> None:
             if changes.get("system", old.system) != old.system:
                 raise Refusal('"system" cannot be changed.')
             new: Entry = masks.plain(evolve(masks.packed(old), **changes))
-            return entries.put(request, new)
+            return _put(request, new)
 
         return await call.write(account, save)
 
@@ -78,44 +94,6 @@ def _add_operations(cls: type[Entry]) -> None:
 
 for _cls in entries.KINDS:
     _add_operations(_cls)
-
-
-@frozen
-class Duty:
-    """
-    @ivar member: A contact's or a group's id; 0 for nobody.
-    @ivar end: Null if it never ends.
-    """
-
-    member: int
-    name: str
-    start: datetime | None
-    end: datetime | None
-    overridden: bool
-
-
-@operations.add(
-    "GET",
-    "/rotas/<int:id>/shifts",
-    "List who is on duty now, and the next nine.",
-    gives=Listing("shifts", Duty),
-)
-async def on_duty(call: Call, account: Account, id: int) -> list[Duty]:
-    def rule(request: Request) -> list[Duty]:
-        rota = entries.get(request, Rota, id)
-        zone = shifts.zone_of(rota, request.zone)
-        return [
-            Duty(
-                each.member,
-                recipients.name_of(request, each.member),
-                moment(each.start, zone),
-                moment(each.end, zone),
-                each.overridden,
-            )
-            for each in islice(shifts.shifts(rota, zone, request.now), SHIFTS_SHOWN)
-        ]
-
-    return await call.switchboard.read(account, rule)
 
 
 @operations.add("GET", "/reports/<int:id>/csv", "Run a report.", gives=Answer)

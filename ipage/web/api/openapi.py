@@ -15,7 +15,15 @@ import attrs
 from ipage import __version__
 from ipage.model.codes import Priority, label
 from ipage.model.directory import Entry
-from ipage.web.api import account, activity, contact_files, objects, sending, shapes
+from ipage.web.api import (
+    account,
+    activity,
+    contact_files,
+    objects,
+    rotas,
+    sending,
+    shapes,
+)
 from ipage.web.api.operation import ROOT, Listing, Operation
 from ipage.web.downloads import CSV
 from ipage.web.exchange import JSON, MAX_KEY, Answer, Call, as_json
@@ -28,6 +36,7 @@ OPERATIONS = [
     *activity.operations,
     *account.operations,
     *objects.operations,
+    *rotas.operations,
     *contact_files.operations,
 ]
 

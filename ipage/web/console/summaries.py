@@ -1,6 +1,6 @@
 """One line about an object, for lists and the type-ahead."""
 
-from ipage.core.directory import catalogue, recipients
+from ipage.core.directory import duties, recipients
 from ipage.core.directory.catalogue import Listed
 from ipage.core.request import Request
 from ipage.model.directory import Contact, Folder, Group, Template
@@ -36,7 +36,7 @@ def of(request: Request, listed: Listed) -> str:
             rhythm = f"Every {_every(entry.interval, unit)}" if unit else "Once"
             return f"{rhythm}, to {counted(listed.size, 'person', 'people')}"
         case Rota():
-            turn = next(catalogue.turns(request, entry, request.now))
+            turn = duties.now(request, entry)
             return f"On duty now: {turn.who or 'nobody'}"
         case Policy():
             steps = entry.steps[:_STEPS_SHOWN]

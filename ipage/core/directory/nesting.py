@@ -1,0 +1,162 @@
+"""
+Groups, rotas and policies inside each other: no cycles, and limits that hold for the
+outer ones too when an inner one is edited.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+
+from attrs import frozen
+
+from ipage.core.directory.on_duty import Present
+from ipage.core.request import Request
+from ipage.model.directory import Entry, Group
+from ipage.model.duty import Policy, Rota
+from ipage.model.refusal import Refusal, quote
+from ipage.store import objects
+
+MAX_STAGES = 100
+MAX_DEPTH = 10
+
+_KINDS: tuple[type[Entry], ...] = (Group, Rota, Policy)
+
+
+@frozen
+class _Size:
+    """
+    @ivar stages: At most how many steps policies put in its place, or 0 if none can.
+    @ivar deepest: For each kind, the path down from it that has most of that kind.
+    """
+
+    stages: int
+    deepest: dict[type[Entry], tuple[Entry, ...]]
+
+
+def check(request: Request, old: Entry | None, new: Entry) -> None:
+    """
+    Call it before `new` is stored. What was over a limit already may stay so.
+
+    @raise Refusal: With the path of a cycle, or the object that would be too big.
+    """
+    if old is not None and _structure(old) == _structure(new):
+        return
+    before, after = _Sizes(request), _Sizes(request, new)
+    after.of(new)
+    for entry in [new, *_containing(request, new)] if old else [new]:
+        was = old if entry is new else entry
+        if isinstance(entry, Policy):
+            allowed = max(MAX_STAGES, before.stages_of(was) if was else 0)
+            if (stages := after.stages_of(entry)) > allowed:
+                raise Refusal(_too_long(request, entry, stages, entry is new))
+        for kind, path in after.of(entry).deepest.items():
+            earlier = before.of(was).deepest[kind] if was else ()
+            if _depth(kind, path) > max(MAX_DEPTH, _depth(kind, earlier)):
+                names = _in_words(request, path)
+                raise Refusal(f"That is more than {MAX_DEPTH} deep: {names}.")
+
+
+def prepare_group(request: Request, old: Group | None, new: Group) -> Group:
+    check(request, old, new)
+    return new
+
+
+def _structure(entry: Entry) -> object:
+    if isinstance(entry, Policy):
+        return [step.to for step in entry.steps], entry.repeats
+    return set(_inner_ids(entry))
+
+
+def _inner_ids(entry: Entry) -> Collection[int]:
+    if isinstance(entry, Group):
+        return *entry.groups, *entry.rotas
+    if isinstance(entry, Policy):
+        return [step.to for step in entry.steps]
+    return sorted(entry.references())
+
+
+def _depth(kind: type[Entry], path: Sequence[Entry]) -> int:
+    return Counter(map(type, path))[kind]
+
+
+def _containing(request: Request, inner: Entry) -> list[Entry]:
+    """Everyone's, directly or not, the nearest first."""
+    tx, found, seen = request.tx, [inner], {inner.id}
+    for entry in found:
+        for outer in (
+            *objects.listing(tx, Group, entry.id),
+            *objects.mentioning(tx, Rota, entry.id),
+            *objects.mentioning(tx, Policy, entry.id),
+        ):
+            if outer.id not in seen and entry.id in _inner_ids(outer):
+                seen.add(outer.id)
+                found.append(outer)
+    return found[1:]
+
+
+def _is_visible(request: Request, entry: Entry) -> bool:
+    return entry.system or entry.owner == request.actor.name
+
+
+def _in_words(request: Request, path: Sequence[Entry]) -> str:
+    return " -> ".join(
+        entry.name
+        if _is_visible(request, entry)
+        else f'a {entry.noun} of "{entry.owner}"'
+        for entry in path
+    )
+
+
+def _too_long(request: Request, policy: Policy, stages: int, is_edited: bool) -> str:
+    if is_edited:
+        return f'Policy "{policy.name}" has more than {MAX_STAGES} steps.'
+    which = f'a policy of "{policy.owner}"'
+    if _is_visible(request, policy):
+        which = f"policy {quote(policy.name)}"
+    return (
+        f"This is inside {which}, which would then have {stages} steps. "
+        f"It may not have more than {MAX_STAGES} steps."
+    )
+
+
+class _Sizes:
+    """Each object is measured once, however many paths lead to it."""
+
+    def __init__(self, request: Request, edited: Entry | None = None) -> None:
+        self._request = request
+        self._directory = Present(request.tx, _KINDS)
+        if edited and edited.id:
+            self._directory.assume(edited)
+        self._known: dict[int, _Size] = {}
+        self._path: list[Entry] = []
+
+    def of(self, entry: Entry) -> _Size:
+        if entry.id not in self._known:
+            if entry.id in [outer.id for outer in self._path]:
+                names = _in_words(self._request, [*self._path, entry])
+                raise Refusal(f"That would make a cycle: {names}.")
+            self._path.append(entry)
+            self._known[entry.id] = self._measure(entry)
+            self._path.pop()
+        return self._known[entry.id]
+
+    def stages_of(self, policy: Entry) -> int:
+        """Once through."""
+        assert isinstance(policy, Policy)
+        return self.of(policy).stages // (1 + policy.repeats)
+
+    def _measure(self, entry: Entry) -> _Size:
+        inner = list(map(self.of, self._directory.get(_inner_ids(entry))))
+        lengths = [size.stages for size in inner if size.stages]
+        if isinstance(entry, Policy):
+            once = sum(lengths) + len(entry.steps) - len(lengths)
+            stages = once * (1 + entry.repeats)
+        elif isinstance(entry, Group):
+            stages = sum(lengths)
+        else:
+            stages = max(lengths, default=0)
+        return _Size(stages, {kind: (entry, *_deepest(kind, inner)) for kind in _KINDS})
+
+
+def _deepest(kind: type[Entry], sizes: Sequence[_Size]) -> tuple[Entry, ...]:
+    paths = (size.deepest[kind] for size in sizes)
+    return max(paths, key=lambda path: _depth(kind, path), default=())
