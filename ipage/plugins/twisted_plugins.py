@@ -69,10 +69,21 @@ def find() -> Found:
 
 def with_cached_types(others: list[Plugin]) -> list[Plugin]:
     """Those that `getPlugins` imports, as it does any that it knows to hold a type."""
-    if others:
+    # Without a current cache it would import every plugin, Twisted's own too.
+    if others and all(map(_has_current_cache, twisted.plugins.__path__)):
         for interface in (ICarrierType, IListenerType):
             list(getPlugins(interface))
     return [plugin for plugin in others if plugin.path and _imported(plugin.path)]
+
+
+def _has_current_cache(folder: str) -> bool:
+    try:
+        times = [code_of(path).stat().st_mtime for path in modules_in(Path(folder))]
+    except OSError as error:
+        return isinstance(error, FileNotFoundError)
+    with suppress(OSError):
+        return not times or max(times) < Path(folder, "dropin.cache").stat().st_mtime
+    return False
 
 
 def _folders() -> list[Path]:

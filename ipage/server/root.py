@@ -95,6 +95,7 @@ class Server(InOrder):
             settings.repeat_window,
             settings.watchdog,
         )
+        switchboard.machine.broken_plugins = configuration.plugins.broken
         self._carrier_ids = CarrierIds(database, configuration)
         self._carriers = carriers = Carriers(self._assembly)
         self._listeners = Listeners(switchboard, self._assembly)
@@ -156,6 +157,7 @@ class Server(InOrder):
             self._fail(str(error), 'id: a carrier has another\'s. Run "ipage check".')
         for problem in self._assembly.problems:
             self._log.error("{problem}", problem=problem)
+        self._warn_of_plugins()
         self._log.info("ipage is ready")
         self._systemd.ready()
 
@@ -192,10 +194,16 @@ class Server(InOrder):
         begun += [self._change(g, old, assembly) for g in groups if g.has_listener]
         await gatherResults(begun, consumeErrors=True)
         await self._carrier_ids.change_to(assembly.config)
-        if problems:
-            self._log_all("Reloaded, except for a listener", problems)
-        else:
+        self._warn_of_plugins()
+        outdated = assembly.config.plugins.outdated
+        self._log_all("Reloaded, except for a listener", problems)
+        self._log_all("Reloaded, except for a plugin", outdated)
+        if not (problems or outdated):
             self._log.info("Reloaded the configuration")
+
+    def _warn_of_plugins(self) -> None:
+        for warning in self._assembly.config.plugins.warnings:
+            self._log.warn("{warning}", warning=warning)
 
     def _change(self, change: Change, old: Assembly, new: Assembly) -> Deferred[None]:
         async def restart() -> None:
@@ -217,7 +225,7 @@ class Server(InOrder):
             if getattr(new.server, key) != getattr(old.config.server, key)
         ]
         if problems:
-            raise config.ConfigError(problems)
+            raise config.ConfigError(problems + new.plugins.outdated)
         return assembly
 
     def _apply(self, assembly: Assembly) -> None:
@@ -227,6 +235,7 @@ class Server(InOrder):
         switchboard.routes.replace(assembly.routes)
         switchboard.zone = switchboard.dispatcher.zone = settings.timezone
         switchboard.repeat_window = settings.repeat_window
+        switchboard.machine.broken_plugins = assembly.config.plugins.broken
         self._retention.days = settings.history_days
         switchboard.watchdog = self._watchdog.settings = settings.watchdog
         self._watchdog.wake()
