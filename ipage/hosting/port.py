@@ -105,6 +105,8 @@ class Port(Protocol):
     def holds_more_than(self, unsent_bytes: int) -> bool:
         try:
             self.serial.doWrite()
+            if self.serial in self.clock.getWriters():
+                return True
             poller = select.poll()
             poller.register(self.serial.fileno(), select.POLLOUT)
             counted = fcntl.ioctl(self.serial.fileno(), termios.TIOCOUTQ, bytes(4))
