@@ -1,14 +1,16 @@
-"""The call that tells a program what its account may do."""
+"""The calls about the caller's own account: its rights, and its duty."""
 
 from attrs import frozen
 
 from ipage.core.accounts import ties
+from ipage.core.directory import own_duty
+from ipage.core.directory.own_duty import OwnDuty
 from ipage.core.history import activity
 from ipage.core.request import Request
 from ipage.model.account import Account, Role
 from ipage.model.codes import label
 from ipage.model.hints import recast
-from ipage.web.api.operation import Operations
+from ipage.web.api.operation import Listing, Operations
 from ipage.web.exchange import Call
 
 operations = Operations()
@@ -53,3 +55,20 @@ def _describe(request: Request) -> OwnAccount:
 )
 async def own_account(call: Call, account: Account) -> OwnAccount:
     return await call.switchboard.read(account, _describe)
+
+
+@frozen(kw_only=True)
+class DutyPeriod:
+    """@ivar days: How far ahead to look, up to 366."""
+
+    days: int = own_duty.DAYS
+
+
+@operations.add_search(
+    "/account/duty",
+    "List when the caller's contact is on duty on any shared rota, soonest first.",
+    query=DutyPeriod,
+    gives=Listing("duties", OwnDuty),
+)
+def duty(request: Request, query: DutyPeriod) -> list[OwnDuty]:
+    return own_duty.coming(request, query.days)

@@ -1,7 +1,9 @@
-"""Activity: messages, escalations and the inbox."""
+"""Activity: messages, escalations, the inbox, and the account's own duty."""
 
 from attrs import evolve
 
+from ipage.core.accounts import ties
+from ipage.core.directory import own_duty
 from ipage.core.escalation import acknowledging
 from ipage.core.history import activity, answering
 from ipage.core.messages import resending
@@ -79,6 +81,18 @@ async def inbox(visit: Visit) -> Answer:
     return await visit.show(
         "inbox.html", lambda request: {"part": activity.inbox(request, ROWS, before)}
     )
+
+
+@screens.get("/duty")
+async def duty(visit: Visit) -> Answer:
+    def gather(request: Request) -> Values:
+        return {
+            "contact": ties.contact_name(request.tx, request.actor),
+            "duties": own_duty.coming(request),
+            "days": own_duty.DAYS,
+        }
+
+    return await visit.show("duty.html", gather)
 
 
 @screens.get("/escalations")

@@ -33,6 +33,7 @@ def _sections(request: Request, names: Mapping[str, TypeName]) -> dict[str, list
             Tab("Messages", "/messages"),
             Tab("Escalations", "/escalations"),
             Tab("Inbox", "/inbox", shown=request.sees_everything),
+            Tab("Your duty", "/duty", shown=request.actor.contact_id is not None),
         ],
         "Directory": [Tab(names[cls.noun].plural, f"/{cls.plural()}") for cls in KINDS],
         "Status": [
