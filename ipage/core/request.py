@@ -1,6 +1,6 @@
 """One piece of work for one account: what every rule in core is given."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import datetime, time, timedelta, tzinfo
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -10,6 +10,7 @@ from ipage.core.routing.routes import Routes
 from ipage.model.account import Account, Permission
 from ipage.model.audit import COMMAND_LINE, Author
 from ipage.model.codes import label
+from ipage.model.dependants import Configured
 from ipage.model.edit import Edit
 from ipage.model.refusal import Forbidden
 from ipage.store.transaction import Transaction
@@ -30,6 +31,7 @@ class Request:
     @ivar repeat_window: The seconds for which storm control knows a repeat.
     @ivar source: Where it comes from, for the audit log.
     @ivar edit: None if nobody is there to be warned, or to confirm anything.
+    @ivar configured: What in the configuration names accounts and recipients.
     """
 
     tx: Transaction
@@ -40,6 +42,7 @@ class Request:
     repeat_window: float | None = None
     source: str = ""
     edit: Edit | None = None
+    configured: Sequence[Configured] = ()
     _remembered: dict[object, Any] = field(init=False, factory=dict, eq=False)
 
     def remembered(self, query: Callable[[Transaction], T]) -> T:
@@ -105,13 +108,16 @@ class Request:
         return wall.replace(tzinfo=self.zone).timestamp()
 
 
+def source_of(way: str, client: str) -> str:
+    return f"{client or 'a local socket'} ({way})"
+
+
 def asked_through(
     way: str, client: str, rule: Callable[Concatenate[Request, P], T]
 ) -> Callable[Concatenate[Request, P], T]:
     """A rule whose entries in the audit log say where it was asked for."""
 
     def run(request: Request, /, *args: P.args, **kwargs: P.kwargs) -> T:
-        source = f"{client or 'a local socket'} ({way})"
-        return rule(evolve(request, source=source), *args, **kwargs)
+        return rule(evolve(request, source=source_of(way, client)), *args, **kwargs)
 
     return run

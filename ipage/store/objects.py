@@ -108,8 +108,11 @@ def named_like(
     tx: Transaction, kinds: Sequence[type[E]], name: str, account: Account
 ) -> list[E]:
     """Like `named`, disregarding spaces and the punctuation that stands for them."""
-    compact = "".join(c for c in fold(name) if c not in _PUNCTUATION)
-    return _visible_with(tx, kinds, _COMPACT_NAME, compact, account)
+    return _visible_with(tx, kinds, _COMPACT_NAME, compact(name), account)
+
+
+def compact(name: str) -> str:
+    return "".join(c for c in fold(name) if c not in _PUNCTUATION)
 
 
 def _visible_with(
@@ -243,16 +246,19 @@ def note_change(tx: Transaction) -> None:
 
 
 def insert(tx: Transaction, entry: E, owner: Account) -> E:
+    tx.watcher.adding(entry)
     columns = "name", "folded_name", "document", "kind", "owner_id", "system"
     row = *contents(entry), entry.noun, owner.id, entry.system
     [id] = tx.insert("objects", Batch.of_rows(columns, [row]))
     stored = evolve(entry, id=id, owner=owner.name)
     append_members(tx, id, _member_ids(entry), 0)
     _note_change_to(tx, stored)
+    tx.watcher.added(stored)
     return stored
 
 
 def update(tx: Transaction, entry: Entry) -> None:
+    tx.watcher.changing(entry)
     sql = f"""
         UPDATE objects SET name = ?, folded_name = ?, document = ?, {UNSTAGED}
         WHERE id = ?
@@ -329,6 +335,7 @@ def append_members(
 
 def delete(tx: Transaction, entry: Entry) -> None:
     """The foreign keys take it out of every list and assignment."""
+    tx.watcher.deleting(entry)
     tx.run("DELETE FROM objects WHERE id = ?", entry.id)
     _note_change_to(tx, entry)
 
@@ -369,6 +376,7 @@ def assigned_ids(tx: Transaction, cls: type[Entry], account: Account) -> set[int
 def assign(
     tx: Transaction, account: Account, added: Iterable[int], dropped: Iterable[int]
 ) -> None:
+    tx.watcher.changing_many()
     sql = f"DELETE FROM assignments WHERE account_id = ? AND object_id {tx.among}"
     tx.run(sql, account.id, json.dumps(list(dropped)))
     sql = f"INSERT INTO assignments SELECT ?, value FROM {tx.numbered} listed"

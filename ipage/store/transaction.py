@@ -10,6 +10,7 @@ from ipage.model.message import Message
 from ipage.model.refusal import Refusal
 from ipage.store.batch import Batch
 from ipage.store.changes import Change, Kind
+from ipage.store.watcher import NO_WATCHER
 
 Row = tuple[Any, ...]
 
@@ -49,6 +50,7 @@ class Transaction(ABC):
     @cvar errors: What the database itself raises, inside a transaction.
     @ivar run_id: Names this run of this server. Empty for a command.
     @ivar changes: What it has done to messages so far, in order.
+    @ivar watcher: Is told of each change to an object or an account.
     """
 
     clustered: ClassVar[bool] = False
@@ -61,6 +63,7 @@ class Transaction(ABC):
     def __init__(self, run_id: str) -> None:
         self.run_id = run_id
         self.changes: list[Change] = []
+        self.watcher = NO_WATCHER
 
     def record(self, kind: Kind, messages: Sequence[Message]) -> None:
         if messages:

@@ -1,7 +1,7 @@
 """Hours of the day, written as "22:00-07:00"."""
 
 import re
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from ipage.model.refusal import Refusal, quote
 
@@ -24,6 +24,12 @@ def tidy(hours: str) -> str:
     if not hours.strip():
         return ""
     return "-".join(f"{each // 60:02}:{each % 60:02}" for each in _minutes(hours))
+
+
+def span(hours: str) -> tuple[timedelta, timedelta]:
+    """How long after a midnight they start, and end."""
+    start, end = _minutes(hours)
+    return timedelta(minutes=start), timedelta(minutes=end + _DAY * (end < start))
 
 
 def covers(hours: str, time: datetime) -> bool:

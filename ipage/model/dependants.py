@@ -1,0 +1,73 @@
+"""What depends on the directory's names, and the names that reach nobody."""
+
+from datetime import datetime
+
+from attrs import frozen
+
+from ipage.model.codes import Priority
+
+
+@frozen(kw_only=True)
+class Configured:
+    """
+    Something in the configuration file that pages as an account.
+
+    @ivar title: What to call it, such as "the watchdog".
+    @ivar table: Where it is changed, such as ``[server.watchdog]``.
+    @ivar recipients: Those that the file names, as that account would type them.
+    @ivar carrier: Where a bare address among them goes.
+    """
+
+    title: str
+    table: str
+    account: str
+    recipients: tuple[str, ...] = ()
+    priority: Priority = Priority.NORMAL
+    carrier: str | None = None
+
+
+@frozen(kw_only=True)
+class Use:
+    """
+    Something that depends on an object.
+
+    @ivar kind: A kind of object, or ``account``, ``message`` (a held one),
+        ``escalation`` or ``configuration``.
+    @ivar id: Null for the configuration, and for what the asker may not see.
+    @ivar title: For a person to read, such as ``policy "Night"``.
+    @ivar through: The title of the object that it names, if that is not this one.
+    """
+
+    kind: str
+    id: int | None
+    title: str
+    through: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.title} (through {self.through})" if self.through else self.title
+
+
+@frozen(kw_only=True)
+class Unreached:
+    """
+    A name that reaches nobody.
+
+    @ivar kind: As for a use.
+    @ivar start: When it first reaches nobody.
+    @ivar end: Null if that lasts beyond the two weeks.
+    @ivar times: How many separate times it does so in the two weeks.
+    @ivar when: The last three, in words.
+    """
+
+    kind: str
+    id: int | None
+    title: str
+    start: datetime
+    end: datetime | None
+    times: int
+    when: str
+    cause: str
+
+    def __str__(self) -> str:
+        subject = self.title[:1].upper() + self.title[1:]
+        return f"{subject} reaches nobody {self.when}: {self.cause}."
