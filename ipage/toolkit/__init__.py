@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ipage.model.line import IResident, LineFormat
     from ipage.model.refusal import quote
     from ipage.timing import Signal, cancel, monotonic, sleep
     from ipage.toolkit._connecting import connect
@@ -33,6 +34,8 @@ __all__ = [
     "HttpClient",
     "HttpResponse",
     "HttpSettings",
+    "IResident",
+    "LineFormat",
     "PollRequests",
     "Redactor",
     "Signal",
@@ -52,6 +55,7 @@ __all__ = [
 ]
 
 _MODULES = {
+    "ipage.model.line": ["IResident", "LineFormat"],
     "ipage.model.refusal": ["quote"],
     "ipage.timing": ["Signal", "cancel", "monotonic", "sleep"],
     "ipage.toolkit._connecting": ["connect"],

@@ -15,8 +15,7 @@ from zope.interface import implementer
 
 from ipage.carriers.gsm.settings import GsmSettings
 from ipage.interfaces import CarrierDown, ICarrierContext, Result, Scope
-from ipage.model.line import IResident, LineFormat
-from ipage.toolkit import Signal, monotonic
+from ipage.toolkit import IResident, LineFormat, Signal, monotonic
 from ipage.wire.sms import at
 from ipage.wire.sms.at import Entry, Final, Info, Prompt, Stored
 

@@ -10,9 +10,10 @@ from ipage import toolkit
 from tests.world import ROOT
 
 NAMES = """
-    Conversation ConversationFailed HttpClient HttpResponse HttpSettings PollRequests
-    Redactor Signal address_of cancel connect international_number mailbox mobile_number
-    monotonic pager_id quote sleep spell_ascii spell_gsm tls_options
+    Conversation ConversationFailed HttpClient HttpResponse HttpSettings IResident
+    LineFormat PollRequests Redactor Signal address_of cancel connect
+    international_number mailbox mobile_number monotonic pager_id quote sleep
+    spell_ascii spell_gsm tls_options
 """.split()  # noqa: SIM905
 MANUAL = " ".join(re.findall("(?s)``(.+?)``", (ROOT / "docs/toolkit.rst").read_text()))
 
