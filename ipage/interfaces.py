@@ -583,9 +583,9 @@ class ListenerType:
 
     name: str
     settings: type
-    listener: Callable[[Any, IListenerContext], Any]
+    listener: Callable[[Any, IListenerContext], IService]
     title: str | None = None
     exclusive: tuple[str, ...] = ()
 
     def build(self, settings: Any, context: IListenerContext) -> IService:
-        return IService(self.listener(settings, context))
+        return self.listener(settings, context)

@@ -1,7 +1,8 @@
-"""``twistd ipage``: its options, and setting the process up for a server."""
+"""``twistd ipage``, and ipage as one service among others. `embed` is public API."""
 
 import contextlib
 import gc
+import os
 import resource
 import signal
 import sys
@@ -32,15 +33,36 @@ def makeService(options: Options, reactor: Any = None) -> Server:
         from twisted.internet import reactor
 
         log, system_time = globalLogPublisher, make_monotonic(reactor)
-    try:
-        configuration = config.load(options["config"], reactor)
-    except config.ConfigError as error:
-        raise CannotStart(str(error)) from None
     _allow_more_connections()
-    server = Server(reactor, configuration, log, system_time)
+    server = Server(reactor, _load(options["config"], reactor), log, system_time)
     _tune_python()
     signal.signal(signal.SIGHUP, lambda *_: reactor.callFromThread(server.reload))
     return server
+
+
+def embed(path: str | os.PathLike[str], reactor: Any = None) -> Server:
+    """
+    Return ipage as a service, leaving the process's log, signals and collector alone.
+
+    Beyond `IService`, it promises `pager`, `add_listener` and `reload`.
+
+    @param reactor: One that is given is used as it is. Otherwise the global one's
+        timers are made monotonic, so that setting the clock back delays no page.
+    """
+    system_time = None
+    if reactor is None:
+        from twisted.internet import reactor
+
+        system_time = make_monotonic(reactor)
+    _allow_more_connections()
+    return Server(reactor, _load(Path(path).absolute(), reactor), None, system_time)
+
+
+def _load(path: Path, reactor: Any) -> config.Config:
+    try:
+        return config.load(path, reactor)
+    except config.ConfigError as error:
+        raise CannotStart(str(error)) from None
 
 
 def _allow_more_connections() -> None:

@@ -1,17 +1,20 @@
 """``ipage check``"""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import click
 
 from ipage.cli.site import Site, pass_site
 from ipage.core.accounts import accounts
 from ipage.core.directory import recipients, watchdog_recipients
+from ipage.core.history import overview
 from ipage.core.switchboard import StoreError
 from ipage.model.duty import Policy, Rota
 from ipage.model.refusal import Refusal, printable
 from ipage.server import carrier_ids
 from ipage.server.config import ConfigError
+from ipage.server.listener_service import build_problems
 
 
 @click.command()
@@ -26,7 +29,11 @@ def check(site: Site) -> None:
             *_carrier_ids(site),
             *_watchdog(site),
         ]
-        problems = [*site.assembly.problems, *of_database]
+        problems = [
+            *site.assembly.problems,
+            *build_problems(site.assembly, site.reactor),
+            *of_database,
+        ]
     except ConfigError as error:
         problems = error.problems
     if problems:
@@ -83,12 +90,13 @@ def _warnings(site: Site) -> Iterator[str]:
         if device.enabled and not device.port.exists():
             yield f'device "{device.name}": {device.port} is not there now.'
     for listener in config.listeners:
-        name = getattr(listener.settings, "account", None)
+        name = listener.account
         if name is not None and not _has_account(site, name):
             cause = (
                 f'there is no account "{name}" yet. Add it with "ipage account add".'
             )
             yield listener.place.problem("account", cause)
+    yield from _listeners_down(site)
     if watchdog := config.server.watchdog:
         with site.acting(watchdog.account) as request:
             first_gaps: dict[str, str] = {}
@@ -97,6 +105,15 @@ def _warnings(site: Site) -> Iterator[str]:
         for recipient, when in first_gaps.items():
             cause = f'"{recipient}" reaches nobody{when}.'
             yield config.server_place.problem("watchdog", cause)
+
+
+def _listeners_down(site: Site) -> Iterator[str]:
+    """Only a server that is running can have found that one does not start."""
+    if _has_database(site):
+        with suppress(StoreError), site.reading() as tx:
+            failing = overview.failing_listeners(tx, site.config.server.location)
+            for down in failing:
+                yield f'the "{down.type}" listener on {down.node} is down: {down.cause}'
 
 
 def _has_database(site: Site) -> bool:

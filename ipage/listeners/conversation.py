@@ -5,23 +5,20 @@ import socket
 from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar
 
-from twisted.internet.defer import Deferred
+from twisted.internet.defer import Deferred, DeferredList
 from twisted.internet.interfaces import (
+    IAddress,
     IDelayedCall,
     IHalfCloseableProtocol,
     IPushProducer,
     IReactorTime,
     ISSLTransport,
 )
-from twisted.internet.protocol import Protocol, connectionDone
+from twisted.internet.protocol import Factory, Protocol, connectionDone
 from twisted.logger import Logger
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
-from ipage.core.accounts.open_logins import OpenLogins
-from ipage.core.connections import Connections
-from ipage.core.faults import log_fault
-from ipage.model.account import Account, LoggedIn
 from ipage.timing import cancel
 
 T = TypeVar("T")
@@ -39,9 +36,6 @@ class Conversation(Protocol):
     goes on for a little, so that a client's leaving is noticed, and then stops.
     Requests that were read before it left are still carried out.
 
-    @ivar connections: The server's. Its listener sets this.
-    @ivar open_logins: Likewise.
-    @ivar login: Whom to do its work for, once it has logged in.
     @ivar client: The client's IP address; empty on a UNIX socket.
     @ivar client_left: It has closed at least its sending side.
     @ivar ended: Fires when the connection is gone and its last request is done.
@@ -51,15 +45,12 @@ class Conversation(Protocol):
     __slots__ = ("_holds", "_parsing", "_search", "_timers", "_unparsed", "ended")
 
     transport: Any
-    connections: Connections
-    open_logins: OpenLogins
     _log = Logger()
 
     def __init__(self, clock: IReactorTime) -> None:
         self.clock = clock
         self.client = ""
         self.client_left = False
-        self.login: LoggedIn | None = None
         self.closing = False
         self.paused = False
         self.ended: Deferred[None] = Deferred()
@@ -73,37 +64,9 @@ class Conversation(Protocol):
         """Tell the client, if the protocol has a way, and close."""
         self.close()
 
-    def make_room(self) -> None:
-        """Say that there are too many connections, if the protocol can, and close."""
-        self.close()
-
-    def login_ended(self, cause: str) -> None:
-        """
-        Tell the client, if the protocol has a way, and close.
-
-        It is called between requests. Call it too when a request raises `LoginEnded`.
-        """
-        self.close()
-
-    def set_login(self, account: Account | None) -> None:
-        """Be logged in, until the account is disabled or its password is changed."""
-        self.login = None if account is None else LoggedIn.of(account)
-        if self.login is None or self.closing:
-            self.open_logins.discard(self._end_login)
-        else:
-            self.open_logins.add(self._end_login, self.login)
-
-    def _end_login(self, cause: str) -> None:
-        if "request" not in self._holds:
-            self.login_ended(cause)
-
     @property
     def is_owed(self) -> bool:
         return bool(self._holds)
-
-    def abort(self) -> None:
-        if self.connected:
-            self.transport.abortConnection()
 
     def parsed(self) -> None:
         """Called after each run of requests."""
@@ -114,16 +77,26 @@ class Conversation(Protocol):
     def fault(self) -> None:
         """Called when a request has failed through a fault of ours, now logged."""
 
+    def heard(self) -> None:
+        """Called before input is parsed."""
+
+    def began_closing(self) -> None:
+        """Called once it has had its last answer."""
+
+    def finished(self) -> None:
+        """Called when the connection is gone and its last request is done."""
+
+    def log_failure(self) -> None:
+        self._log.failure("A request from {client} failed", client=self.client)
+
     def connectionMade(self) -> None:
         self.client = client_address(self.transport)
         self.transport.registerProducer(self, True)
-        if self.client:
-            _tune(self.transport)
 
     def dataReceived(self, data: bytes) -> None:
         if self.closing:
             return
-        self.connections.note_activity(self)
+        self.heard()
         self._parsing = True
         try:
             super().dataReceived(data)
@@ -172,9 +145,7 @@ class Conversation(Protocol):
             try:
                 await request
             except Exception:
-                log_fault(
-                    self._log, "A request from {client} failed", client=self.client
-                )
+                self.log_failure()
                 self.fault()
             self.release("request")
 
@@ -201,13 +172,11 @@ class Conversation(Protocol):
         if self.closing:
             return
         self.closing = self.paused = True
-        if self.login is not None:
-            self.open_logins.discard(self._end_login)
+        self.began_closing()
         self._cancel_timers()
         if not self.connected:
             self._end_if_done()
             return
-        self.connections.closing(self)
         self.transport.unregisterProducer()
         self._timers["closing"] = self.clock.callLater(
             CLOSING_SECONDS, self.transport.abortConnection
@@ -263,8 +232,31 @@ class Conversation(Protocol):
 
     def _end_if_done(self) -> None:
         if self.closing and not (self.connected or self._holds or self.ended.called):
-            self.connections.closed(self)
+            self.finished()
             self.ended.callback(None)
+
+
+class Conversations(Factory):
+    """@ivar open: Each that is connected, or has a request under way."""
+
+    noisy = False
+
+    def __init__(self, converse: Callable[[], Conversation]) -> None:
+        self._converse = converse
+        self.open: set[Conversation] = set()
+
+    def buildProtocol(self, addr: IAddress | None) -> Conversation:
+        conversation = self._converse()
+        self.open.add(conversation)
+        conversation.ended.addCallback(lambda _: self.open.discard(conversation))
+        return conversation
+
+    def close(self) -> Deferred[Any]:
+        """Tell each that the server is stopping, and fire when all have ended."""
+        ended = [conversation.ended for conversation in self.open]
+        for conversation in list(self.open):
+            conversation.server_stopping()
+        return DeferredList(ended)
 
 
 def client_address(transport: Any) -> str:
@@ -273,7 +265,7 @@ def client_address(transport: Any) -> str:
     return host.removeprefix("::ffff:") if "." in host else host
 
 
-def _tune(transport: Any) -> None:
+def tune(transport: Any) -> None:
     """Reply at once, and notice a vanished client in two minutes, not two hours."""
     options = {
         "TCP_NODELAY": 1,

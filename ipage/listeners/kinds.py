@@ -28,30 +28,27 @@ class CoreListenerType:
     def settings(self) -> type:
         return self.listener_class.settings_class
 
-    @property
-    def exclusive(self) -> tuple[str, ...]:
-        return self.listener_class.exclusive
-
-    def build(self, settings: Any, context: Any) -> Any:
-        return self.listener_class(context.switchboard, settings, context.devices)
+    def build(self, settings: Any, context: Any) -> Listener[Any]:
+        """@param context: The server's own `ListenerContext`."""
+        return self.listener_class(context.switchboard, settings)
 
 
 _CORE = {
     "ipp": "ipage.listeners.ipp.connection:IppListener",
     "snpp": "ipage.listeners.snpp.connection:SnppListener",
     "http": "ipage.listeners.http.listener:HttpListener",
-    "smtp": "ipage.listeners.smtp.connection:SmtpListener",
-    "snmp": "ipage.listeners.snmp.listener:SnmpListener",
-    "tap": "ipage.listeners.tap.listener:TapListener",
-    "files": "ipage.listeners.files.listener:FilesListener",
 }
+_PUBLIC = {
+    "smtp": "ipage.listeners.smtp.connection:smtp",
+    "snmp": "ipage.listeners.snmp.listener:snmp",
+    "tap": "ipage.listeners.tap.listener:tap",
+    "files": "ipage.listeners.files.listener:files",
+}
+BUILT_IN = frozenset([*_CORE, *_PUBLIC])
 
 
 def listener_types() -> Registry[IListenerType]:
     """A new registry, to which plugins may be added."""
-    types: Registry[IListenerType] = Registry({})
+    types: Registry[IListenerType] = Registry(_PUBLIC)
     types.update({name: CoreListenerType(name, path) for name, path in _CORE.items()})
     return types
-
-
-LISTENERS: Any = listener_types()

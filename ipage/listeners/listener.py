@@ -1,7 +1,6 @@
-"""What every listener shares: its keys, opening, closing, and who may use it."""
+"""A listener whose protocol does more than page, and which is lent all of core."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from typing import ClassVar, Generic, TypeVar
 
 from twisted.application.service import Service
@@ -9,9 +8,6 @@ from twisted.internet.defer import Deferred
 from twisted.logger import Logger
 
 from ipage.core.switchboard import Switchboard
-from ipage.interfaces import IDevice
-from ipage.model.setting import Network as Network
-from ipage.model.setting import allows as allows
 
 S = TypeVar("S")
 
@@ -22,21 +18,15 @@ class Listener(Service, ABC, Generic[S]):
 
     It is opened before the database is, so it must take nothing in until the
     reactor's next turn after `startService`.
-
-    @cvar exclusive: The keys whose values no two listeners can share.
     """
 
     settings_class: ClassVar[type]
     protocol_name: ClassVar[str]
-    exclusive: ClassVar[tuple[str, ...]]
     _log = Logger()
 
-    def __init__(
-        self, switchboard: Switchboard, settings: S, devices: Mapping[str, IDevice]
-    ) -> None:
+    def __init__(self, switchboard: Switchboard, settings: S) -> None:
         self.switchboard = switchboard
         self.settings = settings
-        self.devices = devices
         self._opened = False
 
     @abstractmethod
@@ -50,11 +40,6 @@ class Listener(Service, ABC, Generic[S]):
     @abstractmethod
     async def close(self) -> None:
         """Let go of the port, and finish or turn away what is under way."""
-
-    @property
-    def trouble(self) -> str:
-        """Why it can take nothing in although it is open; empty while it can."""
-        return ""
 
     def stop_accepting(self) -> None:
         """The server is about to stop. Those who are connected may finish."""

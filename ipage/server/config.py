@@ -19,9 +19,10 @@ from ipage.core.directory.shifts import zone_named
 from ipage.core.routing.routes import CarrierSettings
 from ipage.hosting.broken import broken_type
 from ipage.hosting.device import DeviceSettings
-from ipage.interfaces import ICarrierType
-from ipage.listeners.kinds import LISTENERS, listener_types
+from ipage.interfaces import ICarrierType, IListenerType
+from ipage.listeners.kinds import CoreListenerType, listener_types
 from ipage.model.codes import AddressType, label
+from ipage.model.hints import field_types
 from ipage.model.outbox import UrlPrefix
 from ipage.model.refusal import quote
 from ipage.model.setting import (
@@ -42,6 +43,8 @@ from ipage.table_reader import Reader, keys_of, suggest
 from ipage.wire import telephone
 
 _SECTIONS = ("server", "listener", "device", "carrier")
+# What no two listeners can have, whatever their keys for it are called.
+_HELD = {ServerEndpoint: "endpoint", DeviceName: "device"}
 _HEADING = re.compile(r"\s*\[+\s*(\w+)(?:\s*\.\s*(\w+))?")
 _KEY = re.compile(r"""\s*["']?([\w-]+)["']?\s*=""")
 
@@ -118,11 +121,28 @@ class Place:
 _CERTIFICATES = Factory(lambda self: certificates_in(self.settings), takes_self=True)
 
 
+@frozen(kw_only=True)
+class ListenerKeys:
+    """Those that the server reads for a listener."""
+
+    account: str | None = None
+    carrier: CarrierName | None = None
+
+
 @frozen
 class ListenerConfig:
+    """
+    @ivar account: Whom it pages as, for clients that do not log in.
+    @ivar problem: Why its plugin cannot be used. It then has no kind and no settings.
+    """
+
     type: str
     settings: Any
     place: Place = field(eq=False)
+    kind: IListenerType | None = None
+    account: str | None = None
+    carrier: str | None = None
+    problem: str = ""
     certificates: list[bytes] = field(default=_CERTIFICATES, repr=False)
 
 
@@ -247,15 +267,53 @@ class _Loader:
                 self._report(place, key, f"must be written [[{key}]]")
 
     def _listener(self, table: _Table, place: Place) -> Any:
-        listener = self._type(table, place, LISTENERS)
-        if listener is None:
+        name, plugins = table.get("type"), self._plugins
+        known = not isinstance(name, str) or plugins.has("listener", name)
+        if not known and plugins.problems:
+            return self._broken(table, place, "is unknown, and a plugin is broken")
+        kind = self._type(table, place, plugins.listeners)
+        if kind is None:
             return None
-        [settings] = self._read(table, place, listener.settings, also=["type"])
-        for key in listener.exclusive:
+        try:
+            settings, keys = self._listener_settings(table, place, kind)
+        except (Exception, SystemExit) as error:
+            return self._broken(table, place, f"has broken settings: {explain(error)}")
+        exclusive = getattr(kind, "exclusive", ())
+        for key, hint in field_types(kind.settings).items():
+            shared_as = _HELD.get(hint) or (key if key in exclusive else None)
             # Port 0 asks for any free port, so it can be asked for twice.
-            if not re.search(r"(^|[:=])0(:|$)", str(table.get(key))):
-                self._unique("listener", table, place, key)
-        return ListenerConfig(table["type"], settings, place)
+            if shared_as and not re.search(r"(^|[:=])0(:|$)", str(table.get(key))):
+                self._unique("listener", table, place, key, shared_as=shared_as)
+        return ListenerConfig(
+            kind.name, settings, place, kind, keys.account, keys.carrier
+        )
+
+    def _listener_settings(
+        self, table: _Table, place: Place, kind: IListenerType
+    ) -> tuple[Any, ListenerKeys]:
+        """Its settings may declare the server's keys, to see or to default them."""
+        own, first = field_types(kind.settings), len(self._problems)
+        if isinstance(kind, CoreListenerType):
+            [settings], keys = (
+                self._read(table, place, kind.settings, also=["type"]),
+                None,
+            )
+        else:
+            classes = kind.settings, ListenerKeys
+            settings, keys = self._read(table, place, *classes, also=["type"])
+            if "account" not in {*own, *table}:
+                self._report(place, "account", "is missing")
+            self._problems[first:] = dict.fromkeys(self._problems[first:])
+        given = {
+            key: getattr(keys, key, None) or getattr(settings, key, None)
+            for key in field_types(ListenerKeys)
+        }
+        return settings, ListenerKeys(**given)
+
+    def _broken(self, table: _Table, place: Place, why: str) -> ListenerConfig:
+        name = table["type"]
+        self._plugins.problems.append(place.problem("type", f"{quote(name)} {why}"))
+        return ListenerConfig(name, None, place, problem=why)
 
     def _device(self, table: _Table, place: Place) -> Any:
         [settings] = self._read(table, place, DeviceSettings)
@@ -333,10 +391,12 @@ class _Loader:
         report = partial(self._report, place)
         return [self._reader.read(cls, table, report) for cls in classes]
 
-    def _unique(self, section: str, table: _Table, place: Place, *keys: str) -> None:
+    def _unique(
+        self, section: str, table: _Table, place: Place, *keys: str, shared_as: str = ""
+    ) -> None:
         for key in keys:
             if key in table:
-                value = (section, key, str(table[key]).casefold())
+                value = (section, shared_as or key, str(table[key]).casefold())
                 first = self._seen.setdefault(value, place)
                 if first is not place:
                     self._report(place, key, f"is already used by {first.title}")

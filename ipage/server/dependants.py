@@ -39,7 +39,7 @@ def with_places(config: Config) -> Iterator[tuple[Configured, Place, str]]:
 
 def _of_listener(listener: ListenerConfig) -> Iterator[Configured]:
     """One for each priority at which it pages the recipients in its settings."""
-    account = getattr(listener.settings, "account", None)
+    account = listener.account
     if account is None:
         return
     by_priority: dict[Priority, dict[str, None]] = {}
@@ -52,7 +52,7 @@ def _of_listener(listener: ListenerConfig) -> Iterator[Configured]:
             account=account,
             recipients=tuple(recipients),
             priority=priority,
-            carrier=getattr(listener.settings, "carrier", None),
+            carrier=listener.carrier,
         )
 
 

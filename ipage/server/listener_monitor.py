@@ -3,7 +3,7 @@
 from ipage.core.switchboard import Switchboard
 from ipage.core.worker import Worker
 from ipage.model.listener import FailingListener
-from ipage.server.services import Listeners
+from ipage.server.listeners import Listeners
 from ipage.store import listeners as stored
 from ipage.store.database import Database
 from ipage.timing import monotonic

@@ -27,15 +27,20 @@ from ipage.core.jobs.schedules import Schedules
 from ipage.core.jobs.watchdog import Watchdog
 from ipage.core.routing.routes import Routes
 from ipage.core.switchboard import Switchboard
+from ipage.interfaces import IListenerType, IPager
+from ipage.listeners.kinds import BUILT_IN
+from ipage.listeners.pager import Inlet, Pager
 from ipage.model.setting import SettingError
 from ipage.server import config
 from ipage.server.assembly import Assembly, assemble
 from ipage.server.carrier_ids import CarrierIds
 from ipage.server.changes import Change, changes
 from ipage.server.listener_monitor import ListenerMonitor
+from ipage.server.listeners import Listeners
 from ipage.server.log_queue import LogQueue
 from ipage.server.outbox_client import OutboxClient
-from ipage.server.services import Carriers, InOrder, Listeners
+from ipage.server.services import Carriers, InOrder
+from ipage.server.settings import devices_in
 from ipage.server.systemd import Systemd
 from ipage.store.database import Database
 from ipage.store.transaction import StoreError
@@ -145,6 +150,8 @@ class Server(InOrder):
             self._fail(str(error), f"{cause.key}: {cause}")
 
     def startService(self) -> None:
+        # A parent that is already running may have left this out.
+        self.privilegedStartService()
         configuration = self._assembly.config
         try:
             InOrder.startService(self)
@@ -167,6 +174,51 @@ class Server(InOrder):
         InOrder.stopService(self)
         # A daemon passes only 100 bytes to whoever started it.
         raise CannotStart(briefly)
+
+    def pager(self, account: str, *, carrier: str | None = None) -> IPager:
+        """
+        For a program that ipage is embedded in.
+
+        @param carrier: Where a bare address goes.
+        """
+        inlet = Inlet(
+            name="embedded",
+            title="the embedding program",
+            account=account,
+            carrier=carrier,
+            source="local",
+        )
+        return Pager(self.switchboard, inlet, self._listeners.under_way)
+
+    def add_listener(
+        self,
+        listener_type: IListenerType,
+        settings: object,
+        *,
+        account: str,
+        carrier: str | None = None,
+    ) -> None:
+        """
+        Run a listener of the embedding program's own, as if it were in the file.
+
+        @param settings: An instance of its settings class.
+        @raise ValueError: It names a device, or the server is running and its port
+            cannot be had.
+        """
+        name = listener_type.name
+        if devices_in(settings):
+            raise ValueError("A listener that has a device must be in the file.")
+        if name in BUILT_IN:
+            raise ValueError(f'There is a listener type "{name}" already.')
+        place = config.Place(self._assembly.config.server_place.file, "add_listener")
+        try:
+            self._listeners.add(
+                config.ListenerConfig(
+                    name, settings, place, listener_type, account, carrier
+                )
+            )
+        except config.ConfigError as error:
+            raise ValueError(str(error)) from None
 
     def reload(self) -> Deferred[None]:
         """Read the file again, and apply all that has changed in it or nothing."""

@@ -1,4 +1,4 @@
-"""The devices, secrets and certificates that settings hold."""
+"""The devices, ports, secrets and certificates that settings hold."""
 
 import hashlib
 import re
@@ -17,6 +17,10 @@ def devices_in(settings: object) -> list[str]:
     """Each device that a `DeviceName` names, once."""
     names = (value for hint, value in _values_in(settings) if hint is DeviceName)
     return list(dict.fromkeys(names))
+
+
+def server_endpoints_in(settings: object) -> list[str]:
+    return [value for hint, value in _values_in(settings) if hint is ServerEndpoint]
 
 
 def secrets_in(settings: object) -> list[Secret]:

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 from pytest_twisted import ensureDeferred
 
-from ipage.listeners.kinds import LISTENERS
+from ipage.listeners.kinds import listener_types
 from tests.faults import broken
 from tests.faults.directory import by_address
 from tests.faults.evidence import Offer, Told, Way
@@ -41,7 +41,7 @@ async def synced_by(world, launcher):
     tables = senders.tables()
     world.configure(**tables)
     kinds = {*tables, *(each["type"] for each in tables["listeners"])}
-    assert kinds >= set(LISTENERS)
+    assert kinds >= set(listener_types())
 
     arguments = "-n", "ipage", "--config", world.config
     server = world.spawn(*tracer(trace), *launcher, *arguments)

@@ -6,38 +6,34 @@ from functools import partial
 from threading import Thread
 from typing import TypeVar
 
+from twisted.internet.defer import Deferred
 from twisted.internet.threads import deferToThreadPool
 from twisted.python.failure import Failure
 from twisted.python.threadpool import ThreadPool
 
-from ipage.core.switchboard import Switchboard
-from ipage.core.worker import PAUSE_AFTER_FAULT, Worker
+from ipage.interfaces import IListenerContext, TryAgain
 from ipage.listeners.files import paging
 from ipage.listeners.files.folder import Folder
 from ipage.listeners.files.names import this_machine
 from ipage.listeners.files.settings import FilesSettings
 from ipage.listeners.files.trouble import Trouble
-from ipage.model.refusal import AccountDisabled
-from ipage.timing import cancel
+from ipage.toolkit import Signal, cancel
 
 T = TypeVar("T")
 
 # A share tells of no changes made on other machines, so the folder is polled.
 POLL_SECONDS = 0.25
 SILENT_SECONDS = 30
+PAUSE_AFTER_FAULT = 1.0
 
 
-class _DatabaseFailing(Exception):
-    """It has logged the cause itself, which may differ at each try."""
-
-
-class Collector(Worker):
-    name = "file drop"
-
-    def __init__(self, switchboard: Switchboard, settings: FilesSettings) -> None:
-        super().__init__(switchboard.reactor)
-        self._switchboard = switchboard
-        self._settings = settings
+class Collector:
+    def __init__(self, settings: FilesSettings, context: IListenerContext) -> None:
+        self._context = context
+        self._reactor = context.reactor
+        self._closing = Signal(context.reactor)
+        self._task: Deferred[None] | None = None
+        self._running = False
         self._folder = Folder(settings, time.monotonic, this_machine())
         # A share that hangs must hold up nothing else, not even the process's exit.
         self._thread = ThreadPool(0, 1, "ipage-files")
@@ -45,17 +41,24 @@ class Collector(Worker):
         self.folder_trouble = Trouble(str(settings.path), "The folder works again.")
         self._store_trouble = Trouble(str(settings.path), "Files are stored again.")
 
-    def startService(self) -> None:
+    def start(self) -> None:
         self._thread.start()
-        super().startService()
+        self._running = True
+        self._task = Deferred.fromCoroutine(self._run())
 
     async def close(self) -> None:
-        if (stopping := self.stopService()) is not None:
-            await stopping
+        task, self._task, self._running = self._task, None, False
+        if task is not None:
+            self._closing.set()
+            await task
             self._folder.close()
             self._thread.stop()
 
-    async def step(self) -> None:
+    async def _run(self) -> None:
+        while self._running:
+            await self._step()
+
+    async def _step(self) -> None:
         pause = POLL_SECONDS
         try:
             await self._round()
@@ -69,7 +72,7 @@ class Collector(Worker):
             pause = PAUSE_AFTER_FAULT
         else:
             self.folder_trouble.clear()
-        await self._signal.wait(pause)
+        await self._closing.wait(pause)
 
     async def _round(self) -> None:
         if await self._on_disk(self._folder.look):
@@ -79,15 +82,14 @@ class Collector(Worker):
                 await self._on_disk(self._folder.leave)
 
     async def _collect(self) -> None:
-        switchboard, settings = self._switchboard, self._settings
-        # Both come before any claim, so that files wait under their own names.
-        self._check_database()
-        account = await switchboard.logins.vouched_for(settings.account)
+        context = self._context
+        # Before any claim, so that files wait under their own names.
+        await context.check()
         faults: list[Failure] = []
-        while self.running and (
-            batch := await self._on_disk(self._folder.take, switchboard.zone)
+        while self._running and (
+            batch := await self._on_disk(self._folder.take, context.timezone)
         ):
-            outcomes = await paging.page(switchboard, account, settings.carrier, batch)
+            outcomes = await paging.page(context, batch)
             faults += [each for each in outcomes if isinstance(each, Failure)]
             done = [
                 (taken, outcome)
@@ -95,27 +97,22 @@ class Collector(Worker):
                 if isinstance(outcome, str)
             ]
             await self._on_disk(self._folder.finish, done)
-            self._check_database()
+            await context.check()
         if faults:
             faults[0].raiseException()
         self._store_trouble.clear()
 
-    def _check_database(self) -> None:
-        if self._switchboard.fault:
-            raise _DatabaseFailing("The database is failing.")
-
     def _report(self, fault: Failure) -> None:
         cause = f"Files wait, as they cannot be stored: {fault.getErrorMessage()}"
-        foreseen = fault.check(AccountDisabled, _DatabaseFailing)
+        foreseen = fault.check(TryAgain)
         self._store_trouble.report(cause, None if foreseen else fault)
 
     async def _on_disk(self, action: Callable[..., T], *args: object) -> T:
         silence = f"The folder has not answered for {SILENT_SECONDS} seconds."
-        timer = self._clock.callLater(
+        timer = self._reactor.callLater(
             SILENT_SECONDS, self.folder_trouble.report, silence
         )
         try:
-            reactor = self._switchboard.reactor
-            return await deferToThreadPool(reactor, self._thread, action, *args)
+            return await deferToThreadPool(self._reactor, self._thread, action, *args)
         finally:
             cancel(timer)

@@ -1,57 +1,56 @@
 """The file drop as a listener."""
 
-from collections.abc import Mapping
-
+from twisted.application.service import Service
 from twisted.internet.defer import Deferred
+from twisted.logger import Logger
 
-from ipage.core.switchboard import Switchboard
-from ipage.interfaces import IDevice
+from ipage.interfaces import Health, IListenerContext, ListenerType
 from ipage.listeners.files.collector import Collector
 from ipage.listeners.files.settings import FilesSettings
-from ipage.listeners.listener import Listener
-from ipage.timing import Signal
+from ipage.toolkit import Signal
 
 CLOSING_SECONDS = 5.0
 
 
-class FilesListener(Listener[FilesSettings]):
+class FilesListener(Service):
     """A folder that cannot be used yet does not stop the server: shares come late."""
 
-    settings_class = FilesSettings
-    protocol_name = "files"
-    exclusive = ("path",)
+    _log = Logger()
 
-    def __init__(
-        self,
-        switchboard: Switchboard,
-        settings: FilesSettings,
-        devices: Mapping[str, IDevice],
-    ) -> None:
-        super().__init__(switchboard, settings, devices)
-        self._collector = Collector(switchboard, settings)
-
-    def open(self) -> str:
-        return str(self.settings.path)
+    def __init__(self, settings: FilesSettings, context: IListenerContext) -> None:
+        self._path = settings.path
+        self._reactor = context.reactor
+        self._collector = Collector(settings, context)
 
     @property
-    def trouble(self) -> str:
+    def health(self) -> Health:
         cause = self._collector.folder_trouble.cause
-        return cause and f"{self.settings.path}: {cause}"
+        return Health(not cause, cause and f"{self._path}: {cause}")
 
     def startService(self) -> None:
-        super().startService()
-        self._collector.startService()
+        Service.startService(self)
+        self._log.info("Listening for files on {where}", where=self._path)
+        self._collector.start()
 
-    async def close(self) -> None:
+    def stopService(self) -> Deferred[None]:
+        Service.stopService(self)
+        return Deferred.fromCoroutine(self._close())
+
+    async def _close(self) -> None:
         """
         A share that hangs must not hold up a reload or a stop. Leaving a round
         unfinished is as safe as a crash.
         """
-        closed = Signal(self.switchboard.reactor)
+        closed = Signal(self._reactor)
         closing = Deferred.fromCoroutine(self._collector.close())
         closing.addCallback(lambda _: closed.set())
         if not await closed.wait(CLOSING_SECONDS):
             self._log.warn(
                 "{path}: Closed without waiting any longer for an answer.",
-                path=self.settings.path,
+                path=self._path,
             )
+
+
+files = ListenerType(
+    name="files", settings=FilesSettings, listener=FilesListener, exclusive=("path",)
+)

@@ -1,32 +1,21 @@
-"""Handing files' pages to core, and wording what went wrong for their writers."""
+"""Handing in files' pages, and wording what went wrong for their writers."""
 
 from collections.abc import Collection, Sequence
 
-from attrs import evolve
 from twisted.internet.defer import Deferred, DeferredList
 from twisted.python.failure import Failure
 
-from ipage.core.directory import recipients
-from ipage.core.request import Request
-from ipage.core.switchboard import Switchboard
+from ipage.interfaces import IPager, Refused, StoredMessage
 from ipage.listeners.files.folder import Taken
-from ipage.model.account import Account
-from ipage.model.codes import ConnectionType, Result
-from ipage.model.message import MAX_DETAIL, Message, Origin
-from ipage.model.order import Once, Order
-from ipage.model.refusal import AccountDisabled, Refusal, Undeliverable, printable
+from ipage.model.message import MAX_DETAIL
+from ipage.model.refusal import printable
 from ipage.wire.page_file import PageFile
 
 # A claim must still be known when a server that crashed is started again.
 REMEMBERED = 90 * 86400.0
 
 
-async def page(
-    switchboard: Switchboard,
-    account: Account,
-    carrier: str | None,
-    batch: Sequence[Taken],
-) -> list[str | Failure]:
+async def page(pager: IPager, batch: Sequence[Taken]) -> list[str | Failure]:
     """
     Store files in their order, and with one sync.
 
@@ -40,69 +29,54 @@ async def page(
         for to, parts in each.page.lists.items()
         if len(parts) > 1 and ":" not in to and len(to) <= MAX_DETAIL
     }
-    names = await switchboard.read(account, _names_among, doubtful) if doubtful else ()
+    # "Smith, John" must not be taken for two other people.
+    names = await pager.names_among(doubtful) if doubtful else ()
 
     async def send(taken: Taken) -> str:
         if isinstance(taken.page, str):
             return taken.page
+        order = taken.page.order
         try:
-            accepted = await switchboard.send(
-                Origin(account, ConnectionType.FILE, printable(taken.claim.original)),
-                [_order(taken.page, names)],
-                carrier=carrier,
-                strict=False,
-                once=Once(f"files {taken.claim.token}", seconds=REMEMBERED),
+            paged = await pager.page(
+                _recipients(taken.page, names),
+                order.text,
+                priority=order.priority,
+                key=taken.claim.token,
+                key_seconds=REMEMBERED,
+                client=taken.claim.original,
+                source="file",
+                subject=order.subject,
+                caller=order.caller,
+                age=order.age,
+                hold_until=order.hold_until,
             )
-        except AccountDisabled:
-            raise
-        except Refusal as refusal:
-            return f"{refusal}\nNobody was paged."
-        return _reason(accepted.messages)
+        except Refused as refused:
+            return _reason(refused.messages) or f"{refused}\nNobody was paged."
+        return _reason(paged.messages)
 
     sends = [Deferred.fromCoroutine(send(each)) for each in batch]
     return [outcome for _, outcome in await DeferredList(sends, consumeErrors=True)]
 
 
-def _names_among(request: Request, lists: Collection[str]) -> Collection[str]:
-    """Those, such as ``Smith, John``, that must not be taken for two other people."""
-    return {each for each in lists if _is_name(request, each)}
-
-
-def _is_name(request: Request, text: str) -> bool:
-    try:
-        recipients.resolve(request, text)
-    except Refusal as refusal:
-        # Only what names nobody is tried as an address, and so lacks a carrier.
-        return not (
-            isinstance(refusal, Undeliverable)
-            and refusal.result is Result.NO_CARRIER_ID
-        )
-    return True
-
-
-def _order(page: PageFile, names: Collection[str]) -> Order:
+def _recipients(page: PageFile, names: Collection[str]) -> list[str]:
     listed = (
         each
         for to, parts in page.lists.items()
         for each in ([to] if to in names else parts)
     )
-    return evolve(page.order, recipients=tuple(dict.fromkeys(listed)))
+    return list(dict.fromkeys(listed))
 
 
-def _reason(messages: Sequence[Message]) -> str:
+def _reason(messages: Sequence[StoredMessage]) -> str:
     lines = [
-        f"Not paged: {_who(each)}. {each.description}"
+        f"Not paged: {printable(each.recipient)}. {each.failure}"
         for each in messages
-        if each.in_vain
+        if each.failure
     ]
     if not lines:
         return ""
-    if paged := [_who(each) for each in messages if not each.in_vain]:
+    if paged := [printable(each.recipient) for each in messages if not each.failure]:
         lines.append(f"Accepted, so do not send it to them again: {', '.join(paged)}.")
     else:
         lines.append("Nobody was paged.")
     return "\n".join(lines)
-
-
-def _who(message: Message) -> str:
-    return printable(message.contact or message.address)

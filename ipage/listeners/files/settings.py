@@ -5,15 +5,12 @@ from pathlib import Path
 from attrs import field, frozen
 from attrs.validators import gt
 
-from ipage.model.refusal import quote
-from ipage.model.setting import CarrierName
+from ipage.toolkit import quote
 
 
 @frozen(kw_only=True)
 class FilesSettings:
     path: Path
-    account: str
-    carrier: CarrierName | None = None
     encoding: str | None = field(default=None)
     settle: float = field(default=2.0, validator=gt(0))
 

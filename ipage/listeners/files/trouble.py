@@ -5,8 +5,6 @@ from typing import Any
 from twisted.logger import Logger
 from twisted.python.failure import Failure
 
-from ipage.core.faults import is_outage
-
 
 class Trouble:
     """
@@ -25,8 +23,7 @@ class Trouble:
     def report(self, cause: str, failure: Failure | None = None) -> None:
         if cause != self.cause:
             self.cause = cause
-            plain = failure is None or is_outage(failure.value)
-            details: dict[str, Any] = {} if plain else {"log_failure": failure}
+            details: dict[str, Any] = {"log_failure": failure} if failure else {}
             self._log.error(
                 "{what}: {cause}", what=self._subject, cause=cause, **details
             )

@@ -1,6 +1,5 @@
 """The http listener's keys, and which parts of `ipage.web` it serves."""
 
-from collections.abc import Mapping
 from typing import Literal
 
 from attrs import field, frozen
@@ -8,7 +7,6 @@ from attrs.validators import gt, min_len
 from twisted.internet.interfaces import IProtocolFactory
 
 from ipage.core.switchboard import Switchboard
-from ipage.interfaces import IDevice
 from ipage.listeners.http.site import Site
 from ipage.listeners.stream import StreamListener, StreamSettings
 from ipage.model.outbox import UrlPrefix
@@ -38,14 +36,13 @@ class HttpListener(StreamListener[HttpSettings]):
         self,
         switchboard: Switchboard,
         settings: HttpSettings,
-        devices: Mapping[str, IDevice],
     ) -> None:
         # Commands read these settings too, and should not wait for all this to load.
         from ipage.web.exchange import Premises
         from ipage.web.parts import routes_of
         from ipage.web.routing import Router
 
-        super().__init__(switchboard, settings, devices)
+        super().__init__(switchboard, settings)
         self._premises = Premises(
             switchboard, settings.carrier, settings.alerts, settings.dlr_prefixes
         )

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from twisted.internet.defer import Deferred
@@ -13,8 +13,7 @@ from twisted.python.failure import Failure
 from ipage.core.accounts.clients import Client
 from ipage.core.faults import log_fault
 from ipage.core.switchboard import Switchboard
-from ipage.interfaces import IDevice
-from ipage.listeners.conversation import Conversation
+from ipage.listeners.core_conversation import CoreConversation
 from ipage.listeners.ipp import requests
 from ipage.listeners.ipp.link import Link
 from ipage.listeners.ipp.sender import Sender
@@ -43,13 +42,12 @@ class IppListener(ConversationListener[IppSettings]):
         self,
         switchboard: Switchboard,
         settings: IppSettings,
-        devices: Mapping[str, IDevice],
     ) -> None:
-        super().__init__(switchboard, settings, devices)
+        super().__init__(switchboard, settings)
         self.strangers: dict[IppConnection, None] = {}
         self.logins: Counter[tuple[int, str]] = Counter()
 
-    def converse(self) -> Conversation:
+    def converse(self) -> CoreConversation:
         return _Large(self) if self.settings.framing == "large" else _Normal(self)
 
 

@@ -10,7 +10,7 @@ from twisted.python.failure import Failure
 
 from ipage.core.switchboard import Switchboard
 from ipage.core.unread import LARGE, TOO_MANY
-from ipage.listeners.conversation import Conversation
+from ipage.listeners.core_conversation import CoreConversation
 from ipage.listeners.ipp.settings import IppSettings
 from ipage.model.codes import Result
 from ipage.model.refusal import Refusal
@@ -35,7 +35,7 @@ class TooBig(Exception):
     """A reply does not fit in a frame."""
 
 
-class Link(Conversation):
+class Link(CoreConversation):
     """
     Mix this in before an `IntNStringReceiver`.
 

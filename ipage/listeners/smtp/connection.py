@@ -1,22 +1,30 @@
 """One SMTP client: its lines in, its replies out, and its timers."""
 
 from collections.abc import Coroutine
-from functools import cached_property
+from functools import partial
 from typing import Any
 
+from twisted.application.service import Service
+from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import ISSLTransport, ITLSTransport
 from twisted.internet.protocol import connectionDone
 from twisted.protocols.basic import LineReceiver
 from twisted.python.failure import Failure
+from zope.interface import implementer
 
-from ipage.core.faults import log_fault
-from ipage.listeners.conversation import Conversation
+from ipage.interfaces import (
+    IClientProtocol,
+    IListenerContext,
+    ListenerType,
+    LoginEnded,
+    TryAgain,
+)
+from ipage.listeners.conversation import Conversation, Conversations
 from ipage.listeners.smtp.login import LOGIN_REFUSED, Login, ended
 from ipage.listeners.smtp.postmaster import Postmaster
 from ipage.listeners.smtp.session import NAME, START_DATA, START_TLS, Session
 from ipage.listeners.smtp.settings import SmtpSettings
-from ipage.listeners.stream import ConversationListener
-from ipage.timing import sleep
+from ipage.toolkit import sleep
 from ipage.wire.smtp.auth import CHALLENGE
 from ipage.wire.smtp.commands import MAX_COMMAND, Rejection, Reply, parse_command
 from ipage.wire.smtp.data import DataReader, too_big
@@ -35,31 +43,38 @@ _GAVE_UP = (
 )
 
 
-class SmtpListener(ConversationListener[SmtpSettings]):
-    settings_class = SmtpSettings
-    protocol_name = "SMTP"
+class SmtpListener(Service):
+    def __init__(self, settings: SmtpSettings, context: IListenerContext) -> None:
+        self.settings = settings
+        self.context = context
+        self.postmaster = Postmaster(settings, context)
+        self._factory = Conversations(partial(SmtpConnection, self))
+        self.connections = self._factory.open
 
-    @cached_property
-    def postmaster(self) -> Postmaster:
-        return Postmaster(self.switchboard, self.settings)
+    def privilegedStartService(self) -> None:
+        settings = self.settings
+        self.tls_options = settings.tls_options()
+        self.context.listen(
+            settings.endpoint,
+            self._factory,
+            allow=settings.allow,
+            max_connections=settings.max_connections,
+        )
 
-    def open(self) -> str:
-        self.tls_options = self.settings.tls_options()
-        return super().open()
-
-    def converse(self) -> Conversation:
-        return SmtpConnection(self)
+    def stopService(self) -> Deferred[Any]:
+        Service.stopService(self)
+        return self._factory.close()
 
 
+@implementer(IClientProtocol)
 class SmtpConnection(Conversation, LineReceiver):
     delimiter = b"\n"
     MAX_LENGTH = MAX_COMMAND
 
     def __init__(self, listener: SmtpListener) -> None:
-        super().__init__(listener.switchboard.reactor)
+        super().__init__(listener.context.reactor)
         self._listener = listener
         self._settings = listener.settings
-        self._login = Login(listener.switchboard.logins, self, self._settings.account)
         self._data: DataReader | None = None
         self._bare_lf = True
         self._answering = False
@@ -74,26 +89,35 @@ class SmtpConnection(Conversation, LineReceiver):
             and ITLSTransport.providedBy(self.transport)
             and not ISSLTransport.providedBy(self.transport)
         )
+        optional = settings.account is not None
+        self._login = Login(listener.context, self.client, optional, self._login_ended)
         self._session = Session(listener.postmaster, settings, self._login, offers_tls)
-        if not listener.allows(self.client):
+
+    def admitted(self) -> None:
+        self._reply(Reply(220, f"{NAME} ESMTP ready"))
+
+    def turn_away(self, why: str) -> None:
+        if why == "not allowed":
             self._dismiss(554, "5.7.1", "Your address may not use this server")
-        elif not listener.admit(self):
-            cause = f"Too many connections ({settings.max_connections})"
+        elif why == "full":
+            cause = f"Too many connections ({self._settings.max_connections})"
             self._dismiss(421, "4.3.2", cause)
         else:
-            self._reply(Reply(220, f"{NAME} ESMTP ready"))
+            cause = "Too many connections, and this was the idlest"
+            self._reply(Reply(421, f"4.3.2 {cause}"))
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         if self._login.stopped_needlessly:
-            refusals = self._listener.switchboard.refusals
-            refusals.add("SMTP", None, self.client, _GAVE_UP)
+            detail = f"{_GAVE_UP} (from {self.client or 'a local socket'})"
+            self._listener.context.warn("Refused a client over SMTP", detail)
         super().connectionLost(reason)
 
-    def make_room(self) -> None:
-        self._reply(Reply(421, "4.3.2 Too many connections, and this was the idlest"))
+    def finished(self) -> None:
+        self._login.forget()
 
-    def login_ended(self, cause: str) -> None:
-        self._reject(ended(cause))
+    def _login_ended(self, cause: str) -> None:
+        if not (self._answering or self.closing):
+            self._reject(ended(cause))
 
     def lineReceived(self, line: bytes) -> None:
         self._bare_lf &= not line.endswith(b"\r")
@@ -163,10 +187,16 @@ class SmtpConnection(Conversation, LineReceiver):
             reply = await request
         except Rejection as rejection:
             self._reject(rejection)
+        except LoginEnded as error:
+            self._reject(ended(str(error)))
+        except TryAgain as error:
+            if error.fault:
+                self._reply(_FAULT)
+            else:
+                # The sender keeps its mail until the administrator has seen to this.
+                self._reject(Rejection(451, "4.3.5", str(error)))
         except Exception:
-            log_fault(
-                self._log, "Could not take mail from {client}", client=self.client
-            )
+            self._log.failure("Could not take mail from {client}", client=self.client)
             self._reply(_FAULT)
         else:
             self._accept(reply)
@@ -225,3 +255,8 @@ class SmtpConnection(Conversation, LineReceiver):
             self._reply(Reply(421, "4.4.2 Timed out"))
         else:
             self._dismiss(421, "4.4.2", "Timed out before the end of the mail")
+
+
+smtp = ListenerType(
+    name="smtp", settings=SmtpSettings, listener=SmtpListener, title="SMTP"
+)

@@ -1,27 +1,16 @@
 """What all of a listener's clients share: checking a recipient, and storing a mail."""
 
-from functools import partial
-
 from attrs import define, field
 from twisted.internet.defer import DeferredLock
 
-from ipage.core.switchboard import Switchboard
+from ipage.interfaces import IListenerContext, Paged, Refused
 from ipage.listeners.smtp import mailboxes
-from ipage.listeners.smtp.login import Login, ended
+from ipage.listeners.smtp.login import Login
 from ipage.listeners.smtp.mailboxes import Mailbox
 from ipage.listeners.smtp.retries import Retries
 from ipage.listeners.smtp.settings import SmtpSettings
-from ipage.model.codes import ConnectionType
-from ipage.model.message import Origin
-from ipage.model.order import Accepted, Order
-from ipage.model.refusal import (
-    AccountDisabled,
-    Forbidden,
-    LoginEnded,
-    Refusal,
-    printable,
-    quote,
-)
+from ipage.model.refusal import printable
+from ipage.toolkit import quote
 from ipage.wire.smtp import marks
 from ipage.wire.smtp.commands import Path, Rejection, Reply, plain_domain
 from ipage.wire.smtp.mime import Part
@@ -37,10 +26,10 @@ class Envelope:
 
 
 class Postmaster:
-    """Its methods raise `Rejection`. Any other exception is worth a retry."""
+    """Its methods raise `Rejection` or `TryAgain`."""
 
-    def __init__(self, switchboard: Switchboard, settings: SmtpSettings) -> None:
-        self._switchboard = switchboard
+    def __init__(self, settings: SmtpSettings, context: IListenerContext) -> None:
+        self._context = context
         self._settings = settings
         self._domains = set(map(plain_domain, settings.domains or ()))
         self._retries = Retries()
@@ -50,17 +39,10 @@ class Postmaster:
         if self._domains and path.domain and path.domain not in self._domains:
             cause = f"Mail is not relayed, and {quote(path.domain)} is not served here."
             raise Rejection(550, "5.7.1", cause)
-        switchboard, settings = self._switchboard, self._settings
         try:
-            account = await login.account()
-            return await switchboard.read(
-                account, mailboxes.look_up, path.local, settings.carrier
-            )
-        except AccountDisabled as error:
-            raise _until_mended(error) from None
-        except Refusal as error:
-            status = "5.7.1" if isinstance(error, Forbidden) else "5.1.1"
-            raise Rejection(550, status, str(error)) from None
+            return await mailboxes.look_up(login.pager, path.local)
+        except Refused as error:
+            raise Rejection(550, "5.1.1", str(error)) from None
 
     async def deliver(
         self, login: Login, envelope: Envelope, mail: Part, client: str
@@ -69,9 +51,7 @@ class Postmaster:
         _check_for_loops(envelope, mail)
         try:
             return _verdict(await self._store(login, envelope, mail, client))
-        except AccountDisabled as error:
-            raise _until_mended(error) from None
-        except Refusal as error:
+        except Refused as error:
             raise Rejection(554, "5.0.0", str(error)) from None
 
     async def _text_of(self, mail: Part) -> str:
@@ -79,30 +59,23 @@ class Postmaster:
         if markup_size(mail) <= MARKUP_ON_REACTOR:
             return page_text(mail)
         async with self._reading:
-            return await self._switchboard.parse_on_thread(page_text, mail)
+            text: str = await self._context.on_thread(page_text, mail)
+        return text
 
     async def _store(
         self, login: Login, envelope: Envelope, mail: Part, client: str
-    ) -> Accepted:
-        switchboard, settings = self._switchboard, self._settings
+    ) -> Paged:
         sender = printable(str(envelope.sender))
+        to = [mailbox.recipient for mailbox in envelope.mailboxes]
         text = await self._text_of(mail)
-        order = Order(
-            tuple(each.recipient for each in envelope.mailboxes),
-            text or f"Mail with no text from {sender or client or '<>'}",
-            priority=marks.priority(mail, settings.priority),
-            may_truncate=True,
+        text = text or f"Mail with no text from {sender or client or '<>'}"
+        priority = marks.priority(mail, self._settings.priority)
+        now = self._context.reactor.seconds()
+        once = self._retries.once(sender, mail, to, text, priority, now)
+        key, seconds = once or (None, 0)
+        return await login.pager.page(
+            to, text, priority=priority, key=key, key_seconds=seconds, client=client
         )
-        once = self._retries.once(sender, mail, order, switchboard.reactor.seconds())
-        account = await login.account()
-        origin = Origin(account, ConnectionType.TCP, client)
-        # Not strict: there is one answer for all recipients, and none may stop another.
-        send = partial(
-            switchboard.send, origin, [order], carrier=settings.carrier, strict=False
-        )
-        accepted = await send(once=once)
-        # If the first delivery paged nobody, this one cannot page anybody twice.
-        return await send() if accepted.again and _in_vain(accepted) else accepted
 
 
 def _check_for_loops(envelope: Envelope, mail: Part) -> None:
@@ -113,28 +86,13 @@ def _check_for_loops(envelope: Envelope, mail: Part) -> None:
         raise Rejection(554, "5.4.6", cause)
 
 
-def _until_mended(error: AccountDisabled) -> Rejection:
-    """The sender should keep its mail until the administrator has seen to this."""
-    if isinstance(error, LoginEnded):
-        return ended(str(error))
-    return Rejection(451, "4.3.5", str(error))
-
-
-def _in_vain(accepted: Accepted) -> bool:
-    messages = accepted.messages
-    all_failed = bool(messages) and all(each.in_vain for each in messages)
-    return all_failed and not accepted.escalations
-
-
-def _verdict(accepted: Accepted) -> Reply:
-    messages = accepted.messages
-    if _in_vain(accepted):
-        raise Rejection(554, "5.0.0", messages[0].description)
-    text = "Already stored" if accepted.again else "Stored"
+def _verdict(paged: Paged) -> Reply:
+    messages = paged.messages
+    text = "Already stored" if paged.again else "Stored"
     if messages:
         text += f" as message {messages[0].id}"
     if len(messages) > 1:
         text += f" and {len(messages) - 1} more"
-    if failed := sum(each.in_vain for each in messages):
+    if failed := sum(bool(message.failure) for message in messages):
         text += f"; {failed} failed"
     return Reply(250, f"2.0.0 {text}")

@@ -2,14 +2,21 @@
 
 import hashlib
 from collections import OrderedDict
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from ipage.model.order import Once, Order
+from ipage.interfaces import Priority
 from ipage.wire.smtp import marks
 from ipage.wire.smtp.mime import Part
 
 DAY = 86400.0
 UNDATED_SECONDS = 600.0
 REMEMBERED = 10_000
+
+
+class Once(NamedTuple):
+    key: str
+    seconds: float
 
 
 class Retries:
@@ -25,12 +32,20 @@ class Retries:
     def __init__(self) -> None:
         self._latest: OrderedDict[str, tuple[str, int]] = OrderedDict()
 
-    def once(self, sender: str, mail: Part, order: Order, now: float) -> Once | None:
+    def once(
+        self,
+        sender: str,
+        mail: Part,
+        to: Sequence[str],
+        text: str,
+        priority: Priority,
+        now: float,
+    ) -> Once | None:
         id = mail.fields.get("message-id", b"").strip(b"<> ")
         if not id:
             return None
-        slot = _digest(sender, id, sorted(order.recipients))
-        content = _digest(mail.fields.get("date"), order.text, order.priority)
+        slot = _digest(sender, id, sorted(to))
+        content = _digest(mail.fields.get("date"), text, priority)
         before, changes = self._latest.pop(slot, (content, 0))
         changes += content != before
         self._latest[slot] = content, changes
@@ -38,7 +53,7 @@ class Retries:
             self._latest.popitem(last=False)
         written = marks.written_at(mail)
         dated = written is not None and now - DAY < written < now + DAY
-        key = f"smtp {slot} {content} {changes}"
+        key = f"{slot} {content} {changes}"
         return Once(key, seconds=DAY if dated else UNDATED_SECONDS)
 
 

@@ -9,19 +9,18 @@ from OpenSSL import SSL, crypto
 from twisted.internet.ssl import CertificateOptions
 
 from ipage.certificates import read_certificates
-from ipage.listeners.stream import StreamSettings
-from ipage.model.codes import Priority
-from ipage.model.refusal import quote
-from ipage.model.setting import CarrierName, SettingError
+from ipage.interfaces import Network, Priority, ServerEndpoint, SettingError
+from ipage.toolkit import quote
 
 _DOMAIN = re.compile(r"[\w-][\w.-]*|\[[\w.:]+\]")
 
 
 @frozen(kw_only=True)
-class SmtpSettings(StreamSettings):
+class SmtpSettings:
+    endpoint: ServerEndpoint
+    allow: tuple[Network, ...] | None = None
     account: str | None = None
     auth: bool = True
-    carrier: CarrierName | None = None
     domains: tuple[str, ...] | None = field(default=None)
     priority: Priority = Priority.NORMAL
     certificate: Path | None = None

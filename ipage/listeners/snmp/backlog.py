@@ -4,9 +4,8 @@ from collections import OrderedDict, deque
 
 from attrs import field, frozen
 
+from ipage.interfaces import Priority
 from ipage.listeners.snmp.port import Peer
-from ipage.model.codes import Priority
-from ipage.model.order import Once, Order
 
 MAX_TRAPS = 10_000
 MAX_SIZE = 16 << 20
@@ -18,18 +17,21 @@ class Arrival:
     A trap or an inform, ready to be stored.
 
     @ivar label: Names it in the log, without its values.
+    @ivar key: The same for an inform and its retransmissions.
     @ivar answer: What to tell the peer once it is stored. Empty for a trap.
     """
 
     peer: Peer
     label: str
-    order: Order
-    once: Once | None = None
+    to: tuple[str, ...]
+    text: str = field(repr=False)
+    priority: Priority
+    key: str | None = None
     answer: bytes = field(default=b"", repr=False)
 
     @property
     def size(self) -> int:
-        return len(self.label) + len(self.order.text) + len(self.answer)
+        return len(self.label) + len(self.text) + len(self.answer)
 
 
 class Backlog:
@@ -49,7 +51,7 @@ class Backlog:
 
     def add(self, arrival: Arrival) -> list[Arrival]:
         """Return those that were given up to make room."""
-        lines = self._lines[arrival.order.priority]
+        lines = self._lines[arrival.priority]
         lines.setdefault(arrival.peer.host, deque()).append(arrival)
         self._count += 1
         self._size += arrival.size

@@ -4,36 +4,25 @@ from collections.abc import Callable
 
 from twisted.internet.defer import Deferred, gatherResults
 
-from ipage.core.complaints import Complaints
-from ipage.core.switchboard import Switchboard
-from ipage.core.worker import Worker
+from ipage.interfaces import IListenerContext, Refused, TryAgain
+from ipage.listeners.snmp import informs
 from ipage.listeners.snmp.backlog import Arrival, Backlog
-from ipage.model.account import Account
-from ipage.model.codes import ConnectionType
-from ipage.model.message import Origin
-from ipage.model.refusal import AccountDisabled, Refusal
-from ipage.timing import sleep
+from ipage.toolkit import Signal, sleep
 
 BATCH = 100
 RETRY_SECONDS = 1.0
 
 
-class Clerk(Worker):
+class Clerk:
     """@param stored: Called for each arrival, once its pages are on disk."""
 
-    name = "snmp"
-
     def __init__(
-        self,
-        switchboard: Switchboard,
-        account: str,
-        complaints: Complaints,
-        stored: Callable[[Arrival], None],
+        self, context: IListenerContext, stored: Callable[[Arrival], None]
     ) -> None:
-        super().__init__(switchboard.reactor)
-        self._switchboard = switchboard
-        self._account = account
-        self._complaints = complaints
+        self._context = context
+        self._signal = Signal(context.reactor)
+        self._task: Deferred[None] | None = None
+        self._running = False
         self._stored = stored
         self._backlog = Backlog()
         self._batch: list[Arrival] = []
@@ -41,18 +30,25 @@ class Clerk(Worker):
     def add(self, arrival: Arrival) -> None:
         for each in self._backlog.add(arrival):
             self._lose(each, "too many are waiting to be stored")
-        self.wake()
+        self._signal.set()
 
-    async def step(self) -> None:
-        if not (self._batch or self._backlog):
-            await self._signal.wait()
-        elif not await self._store_batch():
-            await sleep(self._clock, RETRY_SECONDS)
+    def start(self) -> None:
+        self._running = True
+        self._task = Deferred.fromCoroutine(self._run())
+
+    async def _run(self) -> None:
+        while self._running:
+            if not (self._batch or self._backlog):
+                await self._signal.wait()
+            elif not await self._store_batch():
+                await sleep(self._context.reactor, RETRY_SECONDS)
 
     async def finish(self) -> None:
         """Stop, after storing all that can be stored now."""
-        if (stopped := self.stopService()) is not None:
-            await stopped
+        self._running = False
+        self._signal.set()
+        if self._task is not None:
+            await self._task
         while (self._batch or self._backlog) and await self._store_batch():
             pass
         left, self._batch = self._batch + self._backlog.take(len(self._backlog)), []
@@ -62,39 +58,44 @@ class Clerk(Worker):
     async def _store_batch(self) -> bool:
         """Return whether that got anywhere. Those that failed stay in the batch."""
         try:
-            account = await self._switchboard.logins.vouched_for(self._account)
-        except Exception as error:
-            self._hold(error)
-            return False
+            await self._context.check()
+        except TryAgain as error:
+            # A fault may be over by now, and only a write can tell.
+            if not error.fault:
+                self._hold(error)
+                return False
         batch = self._batch + self._backlog.take(BATCH - len(self._batch))
         # All at once, so that they share a commit. They are stored in this order.
         done = await gatherResults(
-            [Deferred.fromCoroutine(self._store(account, each)) for each in batch]
+            [Deferred.fromCoroutine(self._store(each)) for each in batch]
         )
         self._batch = [each for each, ok in zip(batch, done, strict=True) if not ok]
         return any(done)
 
-    async def _store(self, account: Account, arrival: Arrival) -> bool:
+    async def _store(self, arrival: Arrival) -> bool:
         """Return false if it should be tried again."""
-        origin = Origin(account, ConnectionType.TCP, arrival.peer.host)
         try:
-            accepted = await self._switchboard.send(
-                origin, [arrival.order], strict=False, once=arrival.once
+            await self._context.page(
+                arrival.to,
+                arrival.text,
+                priority=arrival.priority,
+                key=arrival.key,
+                key_seconds=informs.REPEAT_SECONDS,
+                client=arrival.peer.host,
             )
-        except Exception as error:
-            if isinstance(error, AccountDisabled) or not isinstance(error, Refusal):
-                self._hold(error)
-                return False
-            self._lose(arrival, str(error))
-            return True
-        # If it can page nobody, an inform's sender had better not be reassured.
-        if not (accepted.messages and all(each.refused for each in accepted.messages)):
+        except TryAgain as error:
+            self._hold(error)
+            return False
+        except Refused as refused:
+            # It can page nobody, so an inform's sender had better not be reassured.
+            if not refused.messages:
+                self._lose(arrival, str(refused))
+        else:
             self._stored(arrival)
         return True
 
-    def _hold(self, error: Exception) -> None:
-        cause = str(error) if isinstance(error, Refusal) else repr(error)
-        self._complaints.add("Could not store SNMP traps, and will try again", cause)
+    def _hold(self, error: TryAgain) -> None:
+        self._context.warn("Could not store SNMP traps, and will try again", str(error))
 
     def _lose(self, arrival: Arrival, cause: str) -> None:
-        self._complaints.add("Lost an SNMP trap", f"{arrival.label}: {cause}")
+        self._context.warn("Lost an SNMP trap", f"{arrival.label}: {cause}")

@@ -4,7 +4,6 @@ import hashlib
 from collections import OrderedDict
 
 from ipage.listeners.snmp.port import Peer
-from ipage.model.order import Once
 from ipage.wire.snmp.messages import Inform
 
 REPEAT_SECONDS = 120
@@ -24,7 +23,7 @@ class Informs:
     def __init__(self) -> None:
         self._latest: OrderedDict[bytes, tuple[bytes, int]] = OrderedDict()
 
-    def once(self, peer: Peer, inform: Inform, uptime: int) -> Once:
+    def key(self, peer: Peer, inform: Inform, uptime: int) -> str:
         request = peer.host, peer.address[1], inform.request_id, uptime
         slot = hashlib.sha256(repr(request).encode()).digest()
         content = hashlib.sha256(inform.answer).digest()
@@ -33,5 +32,4 @@ class Informs:
         self._latest[slot] = content, changes
         if len(self._latest) > REMEMBERED:
             self._latest.popitem(last=False)
-        key = f"snmp {slot.hex()} {content.hex()} {changes}"
-        return Once(key, seconds=REPEAT_SECONDS)
+        return f"{slot.hex()} {content.hex()} {changes}"

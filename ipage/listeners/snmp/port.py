@@ -21,7 +21,7 @@ from twisted.logger import Logger
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
-from ipage.timing import cancel
+from ipage.toolkit import cancel
 
 RECEIVE_BUFFER = 4 << 20
 TURN_SECONDS = 0.005

@@ -8,11 +8,10 @@ from typing import Any
 from attrs import field, frozen
 from attrs.validators import ge, le, optional
 
-from ipage.listeners.listener import Network, allows
-from ipage.model.codes import Priority
+from ipage.interfaces import Network, Priority, Recipient, Secret, SettingError
 from ipage.model.order import MAX_RECIPIENTS
-from ipage.model.refusal import quote
-from ipage.model.setting import Secret, SettingError
+from ipage.model.setting import allows
+from ipage.toolkit import quote
 from ipage.wire.snmp import oids, wording
 
 
@@ -65,7 +64,7 @@ class Rule:
     trap: tuple[str, ...] | None = field(
         default=None, converter=_trap_oids, validator=_checked_by(_check_filled)
     )
-    to: tuple[str, ...] | None = field(
+    to: tuple[Recipient, ...] | None = field(
         default=None, validator=_checked_by(_check_recipients)
     )
     priority: Priority | None = None
@@ -85,8 +84,7 @@ class Rule:
 class SnmpSettings:
     port: int = field(validator=[ge(1), le(0xFFFF)])
     community: tuple[Secret, ...] = field(validator=_checked_by(_check_communities))
-    account: str
-    to: tuple[str, ...] = field(validator=_checked_by(_check_recipients))
+    to: tuple[Recipient, ...] = field(validator=_checked_by(_check_recipients))
     interface: str = field(default="127.0.0.1", validator=_checked_by(_check_interface))
     allow: tuple[Network, ...] | None = None
     priority: Priority = Priority.NORMAL

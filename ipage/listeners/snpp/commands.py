@@ -5,7 +5,7 @@ from attrs import evolve
 from ipage.core.directory import recipients
 from ipage.core.request import Request
 from ipage.core.switchboard import Switchboard
-from ipage.listeners.conversation import Conversation
+from ipage.listeners.core_conversation import CoreConversation
 from ipage.listeners.snpp.draft import MAX_RECIPIENTS, Draft
 from ipage.listeners.snpp.settings import SnppSettings
 from ipage.listeners.snpp.verdict import Verdict, word
@@ -43,7 +43,7 @@ class Commands:
     """
 
     def __init__(
-        self, switchboard: Switchboard, settings: SnppSettings, line: Conversation
+        self, switchboard: Switchboard, settings: SnppSettings, line: CoreConversation
     ) -> None:
         self.verdict: Verdict | None = None
         self.is_relay = False

@@ -3,7 +3,7 @@
 from twisted.protocols.basic import LineReceiver
 
 from ipage.core.refusals import unquoted
-from ipage.listeners.conversation import Conversation
+from ipage.listeners.core_conversation import CoreConversation
 from ipage.listeners.snpp.level_three import LevelThree
 from ipage.listeners.snpp.settings import SnppSettings
 from ipage.listeners.stream import ConversationListener
@@ -19,11 +19,11 @@ class SnppListener(ConversationListener[SnppSettings]):
     settings_class = SnppSettings
     protocol_name = "SNPP"
 
-    def converse(self) -> Conversation:
+    def converse(self) -> CoreConversation:
         return SnppConnection(self)
 
 
-class SnppConnection(Conversation, LineReceiver):
+class SnppConnection(CoreConversation, LineReceiver):
     # HylaFAX copies its input's bare line feeds; a CR is removed where it matters.
     delimiter = b"\n"
     MAX_LENGTH = MAX_MESSAGE

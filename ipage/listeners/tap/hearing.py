@@ -9,7 +9,7 @@ from attrs import frozen
 from twisted.internet.interfaces import IDelayedCall, IReactorTime
 from twisted.logger import Logger
 
-from ipage.timing import Signal, cancel
+from ipage.toolkit import Signal, cancel
 from ipage.wire.tap_terminal import Block, Cue, Request, RequestReader
 
 # Less than the two seconds between a sender's CRs.

@@ -2,33 +2,17 @@
 
 from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
+from zope.interface import implementer
 
-from ipage.core.switchboard import Switchboard
+from ipage.interfaces import IClientProtocol
 from ipage.listeners.conversation import Conversation
-from ipage.listeners.stream import ConversationListener, StreamSettings
 from ipage.listeners.tap.session import STOPPING, Session
 from ipage.listeners.tap.terminal import Terminal
-from ipage.model.setting import ServerEndpoint
 from ipage.wire.tap_terminal import Ending, Reply
 
 # Far more than pages need. Reading noise any faster would delay other clients.
 BYTES_PER_SECOND = 64 * 1024
 _BURST = 4096
-
-
-class NetworkPort(ConversationListener[StreamSettings]):
-    def __init__(
-        self, switchboard: Switchboard, endpoint: ServerEndpoint, terminal: Terminal
-    ) -> None:
-        keys = terminal.settings
-        settings = StreamSettings(
-            endpoint=endpoint, allow=keys.allow, max_connections=keys.max_connections
-        )
-        super().__init__(switchboard, settings, {})
-        self.terminal = terminal
-
-    def converse(self) -> Conversation:
-        return Connection(self)
 
 
 class _Receiver(Protocol):
@@ -40,23 +24,30 @@ class _Receiver(Protocol):
         self.session.received(data)
 
 
+@implementer(IClientProtocol)
 class Connection(Conversation, _Receiver):
-    def __init__(self, port: NetworkPort) -> None:
-        super().__init__(port.terminal.clock)
-        self._port = port
-        self._settings = port.terminal.settings
+    def __init__(self, terminal: Terminal) -> None:
+        super().__init__(terminal.clock)
+        self._terminal = terminal
+        self._settings = terminal.settings
 
     def connectionMade(self) -> None:
         super().connectionMade()
-        settings = self._settings
-        self.session = Session(self._port.terminal, self, self.client or "a socket")
-        if not self._port.allows(self.client):
-            self._dismiss(508, "Your address may not use this terminal")
-        elif not self._port.admit(self):
-            self._dismiss(512, f"Too many connections ({settings.max_connections})")
-        elif settings.hang_up:
-            self.set_timer("logon", settings.logon_timeout, self._require_logon)
+        self.session = Session(self._terminal, self, self.client or "a socket")
+
+    def admitted(self) -> None:
+        if self._settings.hang_up:
+            self.set_timer("logon", self._settings.logon_timeout, self._require_logon)
         self.parsed()
+
+    def turn_away(self, why: str) -> None:
+        most = self._settings.max_connections
+        if why == "not allowed":
+            self._dismiss(508, "Your address may not use this terminal")
+        elif why == "full":
+            self._dismiss(512, f"Too many connections ({most})")
+        else:
+            self._dismiss(512, "Too many connections, and this was the idlest")
 
     def dataReceived(self, data: bytes) -> None:
         if len(data) > _BURST and not self.closing:
@@ -78,9 +69,6 @@ class Connection(Conversation, _Receiver):
     def call_ended(self) -> None:
         if self._settings.hang_up:
             self.session.end(None)
-
-    def make_room(self) -> None:
-        self._dismiss(512, "Too many connections, and this was the idlest")
 
     def server_stopping(self) -> None:
         self.session.end(STOPPING)

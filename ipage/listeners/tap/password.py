@@ -6,8 +6,8 @@ from hashlib import sha256
 from twisted.internet.interfaces import IReactorTime
 from twisted.logger import Logger
 
-from ipage.model.setting import Secret
-from ipage.timing import sleep
+from ipage.interfaces import Secret
+from ipage.toolkit import sleep
 from ipage.wire.tap_terminal import Ending, Reply
 
 PENALTY = 1.0

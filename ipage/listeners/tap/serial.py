@@ -12,12 +12,11 @@ from twisted.logger import Logger
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
-from ipage.core.faults import log_fault
 from ipage.interfaces import CarrierDown, IDevice
 from ipage.listeners.tap.session import STOPPING, Session
 from ipage.listeners.tap.terminal import Terminal
 from ipage.model.line import IResident, LineFormat
-from ipage.timing import Signal, cancel, sleep
+from ipage.toolkit import Signal, cancel, sleep
 
 REOPEN_AFTER = 1.0
 STALLED_AFTER = 1.0
@@ -41,12 +40,13 @@ class SerialPort:
         self._closing = Signal(terminal.clock)
         self.trouble = ""
 
-    def open(self) -> str:
+    def open(self) -> None:
         where = f'device "{self._device.name}"'
-        if not self._device.enabled:
-            return f"nothing: {where} is disabled"
-        self._keeping = Deferred.fromCoroutine(self._keep())
-        return where
+        if self._device.enabled:
+            self._keeping = Deferred.fromCoroutine(self._keep())
+        else:
+            where = f"nothing: {where} is disabled"
+        self._log.info("Listening for TAP on {where}", where=where)
 
     async def close(self) -> None:
         keeping, self._keeping = self._keeping, None
@@ -149,9 +149,7 @@ class SerialLine(Protocol):
             try:
                 await request
             except Exception:
-                log_fault(
-                    self._log, "A request on {name} failed", name=self._device.name
-                )
+                self._log.failure("A request on {name} failed", name=self._device.name)
                 self.close()
             self._serving -= 1
             self._changed.set()

@@ -9,7 +9,7 @@ from twisted.logger import Logger
 from ipage.listeners.tap.hearing import IMPATIENCE, Hearing
 from ipage.listeners.tap.terminal import Terminal
 from ipage.listeners.tap.transaction import TOO_LONG, Transaction
-from ipage.timing import sleep
+from ipage.toolkit import sleep
 from ipage.wire.tap import with_even_parity
 from ipage.wire.tap_terminal import GO_AHEAD, PROMPT, Block, Cue, Ending, Logon, Reply
 

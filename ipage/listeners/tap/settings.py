@@ -3,11 +3,10 @@
 from attrs import field, fields_dict, frozen
 from attrs.validators import ge, gt, optional
 
-from ipage.listeners.listener import Network
-from ipage.model.codes import Priority
-from ipage.model.setting import (
-    CarrierName,
+from ipage.interfaces import (
     DeviceName,
+    Network,
+    Priority,
     Secret,
     ServerEndpoint,
     SettingError,
@@ -21,8 +20,6 @@ _FOR_ENDPOINTS = "allow", "max_connections", "hang_up", "logon_timeout", "idle_t
 class TapSettings:
     endpoint: ServerEndpoint | None = None
     device: DeviceName | None = None
-    account: str
-    carrier: CarrierName | None = None
     password: Secret = field(default=Secret(""))
     priority: Priority = Priority.NORMAL
     software_parity: bool = False

@@ -2,20 +2,16 @@
 
 from twisted.logger import Logger
 
-from ipage.core.faults import log_fault
-from ipage.core.switchboard import Switchboard
+from ipage.interfaces import IListenerContext, Refused, Result, TryAgain
 from ipage.listeners.tap.password import Password
 from ipage.listeners.tap.settings import TapSettings
-from ipage.model.codes import ConnectionType, Result
-from ipage.model.message import Message, Origin
-from ipage.model.order import Order
-from ipage.model.refusal import AccountDisabled, Refusal
-from ipage.timing import monotonic, sleep
+from ipage.toolkit import monotonic, sleep
 from ipage.wire.tap_terminal import Ending, Reply, page_in
 
 # So that a sender's few resends are not all spent on the same instant.
 FAULT_PAUSE = 1.0
 
+_FAULT = "Not stored: the server has a fault. Try again"
 _NO_SUBSCRIBER = 511
 _CODES: dict[Result | None, int] = {
     Result.CARRIER_DISABLED: 512,
@@ -29,11 +25,11 @@ _CODES: dict[Result | None, int] = {
 class Terminal:
     _log = Logger()
 
-    def __init__(self, switchboard: Switchboard, settings: TapSettings) -> None:
-        self.clock = monotonic(switchboard.reactor)
+    def __init__(self, settings: TapSettings, context: IListenerContext) -> None:
+        self.clock = monotonic(context.reactor)
         self.settings = settings
         self.password = Password(self.clock, settings.password)
-        self._switchboard = switchboard
+        self._context = context
 
     async def page(self, transaction: bytes, client: str) -> Reply:
         """
@@ -47,41 +43,20 @@ class Terminal:
             cause = "A page needs a pager id and a text, even an empty one"
             self._log_refusal(client, cause)
             return Reply(515, cause, Ending.SKIP)
+        pager, text = page
         try:
-            return self._verdict(await self._store(*page, client), client)
-        except AccountDisabled as error:
-            cause = str(error)
-            self._log_refusal(client, cause)
-        except Refusal as error:
-            self._log_refusal(client, str(error))
-            return Reply(_NO_SUBSCRIBER, str(error), Ending.SKIP)
-        except Exception:
-            log_fault(self._log, "Could not store a page from {client}", client=client)
-            cause = "Not stored: the server has a fault. Try again"
-        await sleep(self.clock, FAULT_PAUSE)
-        return Reply(512, cause, Ending.RESEND)
-
-    async def _store(self, pager: str, text: str, client: str) -> list[Message]:
-        settings = self.settings
-        account = await self._switchboard.logins.vouched_for(settings.account)
-        way = ConnectionType.TCP if settings.device is None else ConnectionType.LOCAL
-        # Not strict: few panels show a refusal to anyone, so the history must.
-        accepted = await self._switchboard.send(
-            Origin(account, way, client),
-            [Order((pager,), text, priority=settings.priority, may_truncate=True)],
-            carrier=settings.carrier,
-            strict=False,
-        )
-        return accepted.messages
-
-    def _verdict(self, messages: list[Message], client: str) -> Reply:
-        if not messages or not all(each.in_vain for each in messages):
-            return Reply(211, "Page accepted", Ending.GO_ON)
-        first = messages[0]
-        # Not its cause, which quotes a field that may really be part of a text.
-        self._log_refusal(client, f"see message {first.id} in the history")
-        code = _CODES.get(first.result, _NO_SUBSCRIBER)
-        return Reply(code, first.description, Ending.SKIP)
+            await self._context.page(
+                [pager], text, priority=self.settings.priority, client=client
+            )
+        except Refused as refused:
+            code = _CODES.get(refused.result, _NO_SUBSCRIBER)
+            return Reply(code, str(refused), Ending.SKIP)
+        except TryAgain as error:
+            if not error.fault:
+                self._log_refusal(client, str(error))
+            await sleep(self.clock, FAULT_PAUSE)
+            return Reply(512, _FAULT if error.fault else str(error), Ending.RESEND)
+        return Reply(211, "Page accepted", Ending.GO_ON)
 
     def _log_refusal(self, client: str, cause: str) -> None:
         self._log.warn(

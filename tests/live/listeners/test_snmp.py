@@ -157,6 +157,7 @@ async def test_traps_outlast_a_full_disk_and_informs_wait_for_it(world, log):
     await until(lambda: len(agent.answers) == 2)
     assert stored(world) == ["one", "two", "three"]
     assert lines(log).count("disk full") == 1
+    log.clear()
 
 
 @ensureDeferred
@@ -186,6 +187,7 @@ async def test_stopping_with_a_full_disk_logs_what_is_lost(world, log):
         agent.send(v2("one"))
         await world.server.stopService()
     assert f"{ALARM} from 127.0.0.1: the server stopped before" in lines(log)
+    log.clear()
 
 
 @ensureDeferred
@@ -229,9 +231,9 @@ async def test_what_the_kernel_drops_is_logged(world, log, monkeypatch):
 def test_a_port_that_is_taken_is_named(world):
     start(world)
     first = world.listeners[-1]
-    second = type(first)(first.switchboard, first.settings, {})
+    second = type(first)(first.settings, first._context)
     with pytest.raises(SettingError, match=r"already in use: UDP port \d+") as caught:
-        second.open()
+        second.privilegedStartService()
     assert caught.value.key == "port"
 
 

@@ -147,7 +147,7 @@ async def test_a_logged_on_panel_stays_until_the_server_stops(world):
     start_on_tcp(world, max_connections=1, logon_timeout=30)
     panel = await connect(world)
     assert await panel.ask(LOGON) == ["110 ACK"]
-    [connection] = world.listeners[-1]._port.connections
+    [connection] = world.listeners[-1].connections
     connection._timers["logon"].reset(0)
     assert replies(await (await connect(world)).closed()) == ["512 EOT"]
     assert await panel.ask(page("a")) == ACK

@@ -29,7 +29,7 @@ class Drop:
         self.folder = self.server()
 
     def server(self, machine="aaaaaaaa"):
-        settings = FilesSettings(path=self.path, account="ops", settle=SETTLE)
+        settings = FilesSettings(path=self.path, settle=SETTLE)
         self._servers.append(Folder(settings, self.clock.seconds, machine))
         assert not self._servers[-1].look()
         return self._servers[-1]

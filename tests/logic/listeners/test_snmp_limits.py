@@ -6,16 +6,14 @@ from ipage.core.complaints import LINES, PERIOD, Complaints
 from ipage.listeners.snmp.backlog import MAX_SIZE, MAX_TRAPS, Arrival, Backlog
 from ipage.listeners.snmp.port import Peer
 from ipage.model.codes import Priority
-from ipage.model.order import Order
 
 
 def arrival(host, text, priority=Priority.NORMAL, answer=b""):
-    order = Order(("ops",), text, priority=priority)
-    return Arrival(Peer(host, (host, 1)), "", order, answer=answer)
+    return Arrival(Peer(host, (host, 1)), "", ("ops",), text, priority, answer=answer)
 
 
 def texts(arrivals):
-    return [each.order.text for each in arrivals]
+    return [each.text for each in arrivals]
 
 
 class BacklogTests(SynchronousTestCase):

@@ -11,6 +11,7 @@ from ipage.model.codes import State
 from ipage.model.setting import Secret
 from ipage.store.transaction import StoreError
 from ipage.timing import sleep
+from tests.listener_context import context_on
 from tests.logic.rig import FakeCarrier, InlinePool, SiteCase, route
 from tests.panel import ETB, LOGOFF, LOGON, US, block, page, replies
 
@@ -58,10 +59,9 @@ class SessionCase(SiteCase):
         carrier = FakeCarrier(self.clock)
         self.start(route(carrier), route(carrier, id=2, enabled=False))
         logins = Logins(self.clock, self.database, InlinePool)
-        settings = TapSettings(
-            device="line", account="ops", carrier="c1", password=Secret(self.password)
-        )
-        self.terminal = Terminal(evolve(self.switchboard, logins=logins), settings)
+        settings = TapSettings(device="line", password=Secret(self.password))
+        switchboard = evolve(self.switchboard, logins=logins)
+        self.terminal = Terminal(settings, context_on(switchboard, "ops", "c1"))
         self.wire = self.connect()
 
     def connect(self, client="192.0.2.1"):

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 from ipage.listeners.smtp.retries import DAY, UNDATED_SECONDS, Retries
 from ipage.model.codes import Priority
-from ipage.model.order import Order
 from ipage.wire.smtp import marks
 from ipage.wire.smtp.commands import Path, Rejection, Reply, parse_command, parse_path
 from ipage.wire.smtp.data import MAX_LINE, DataReader
@@ -322,7 +321,7 @@ def test_a_retry_is_the_same_in_every_way_and_follows_no_other_with_its_id():
     retries, now = Retries(), 86400 * 365
 
     def once(words, header=b"Message-ID: <1>", to="a"):
-        return retries.once("ups", read(header), Order((to,), words), now)
+        return retries.once("ups", read(header), [to], words, Priority.NORMAL, now)
 
     down = once("down")
     assert once("down") == down

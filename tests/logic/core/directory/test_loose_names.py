@@ -1,11 +1,15 @@
 """A name that is written without its spaces is still that name, and no pager's id."""
 
+from attrs import evolve
+
+from ipage.core.accounts.logins import Logins
 from ipage.core.directory import recipients
 from ipage.listeners.smtp import mailboxes
 from ipage.model.account import ALL_PERMISSIONS
 from ipage.model.directory import Contact
 from ipage.model.order import Order
-from tests.logic.rig import FakeCarrier, SiteCase, route
+from tests.listener_context import context_on
+from tests.logic.rig import FakeCarrier, InlinePool, SiteCase, route
 from tests.logic.work import counting
 
 
@@ -54,9 +58,10 @@ class LooseNameTests(SiteCase):
         self.assertIn('#1 "Ward 4" (contact 5)', refusal)
         self.assertIn('#5 "Ward-4" (system contact 5)', refusal)
         self.assertEqual(self.reached("ward-4"), "Ward-4")
-        self.assertEqual(
-            self.act(mailboxes.look_up, "ward_4", "c1").recipient, "ward 4"
-        )
+        logins = Logins(self.clock, self.database, InlinePool)
+        context = context_on(evolve(self.switchboard, logins=logins), "ops", "c1")
+        mailbox = self.finish(mailboxes.look_up(context, "ward_4"))
+        self.assertEqual(mailbox.recipient, "ward 4")
 
     def test_it_does_not_read_the_whole_directory(self):
         def cost():
