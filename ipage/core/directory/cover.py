@@ -6,13 +6,14 @@ cover at once lose nothing. Times are wall times in the rota's zone.
 """
 
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from itertools import islice
 
 from attrs import evolve
 
 from ipage.core.directory import cover_rights, duty, entries, recipients
 from ipage.core.directory.on_duty import Moment, Present
+from ipage.core.directory.recurrence import LAST_YEAR
 from ipage.core.directory.shifts import (
     checked_time,
     seconds,
@@ -24,8 +25,8 @@ from ipage.core.request import Request
 from ipage.model.duty import NOBODY, Override, Rota, Shift
 from ipage.model.refusal import Conflict, Refusal
 
-# How far ahead somebody's next turn is looked for.
-_SEARCHED = timedelta(days=2 * 366)
+# Through how many shifts somebody's next turn is looked for.
+_SEARCHED = 5000
 _LONGEST = timedelta(days=366)
 _DESCRIBED = 20
 
@@ -161,10 +162,12 @@ def _turn_of(
     request: Request, rota: Rota, member: int, at: datetime | None
 ) -> list[Shift]:
     """A turn has several parts if cover or weekly hours break it up."""
-    zone, now = zone_of(rota, request.zone), duty.wall_time(request, rota)
+    zone = zone_of(rota, request.zone)
     who = f'"{recipients.name_of(request, member)}"'
     if at is None:
-        found = next(_turns_of(request, rota, member, now, now + _SEARCHED), None)
+        last = datetime(LAST_YEAR, 1, 1, tzinfo=zone).timestamp()
+        coming = islice(shifts_between(rota, zone, request.now, last), _SEARCHED)
+        found = next((shift for shift in coming if shift.member == member), None)
         when = "to come"
     else:
         found = _shift_meant(request, rota, member, checked_time(at, "turn's time"))
@@ -190,7 +193,7 @@ def _are_one_turn(one: Shift, other: Shift) -> bool:
 
 
 def _is_a_date(at: datetime) -> bool:
-    return at.time() == datetime.min.time()
+    return at.time() == time()
 
 
 def _shift_meant(

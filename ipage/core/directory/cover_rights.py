@@ -1,5 +1,7 @@
 """Who may change a shared rota's cover, though they may not edit the rota."""
 
+from itertools import count
+
 from attrs import evolve
 
 from ipage.core.directory import duty
@@ -10,8 +12,8 @@ from ipage.model.directory import Entry
 from ipage.model.duty import NOBODY, Override, Rota
 from ipage.model.refusal import Forbidden
 
-# Each is checked against the turns beneath it.
-_MOST_SHIFTS = 20_000
+# Through how many shifts one edit's cover is checked.
+_MOST_SHIFTS = 10_000
 
 
 def has_some(request: Request, rota: Rota) -> bool:
@@ -50,6 +52,8 @@ def _check_is_own(request: Request, old: Rota, new: Rota) -> None:
         if not any(map(moment.reaches_somebody, moment.find([member]))):
             raise Forbidden("Your duty can go only to somebody who can be paged.")
 
+    checked = count()
+
     def is_own(cover: Override, beneath: tuple[Override, ...]) -> bool:
         if cover.member == own:
             return True
@@ -57,8 +61,9 @@ def _check_is_own(request: Request, old: Rota, new: Rota) -> None:
         rota = evolve(old, overrides=beneath)
         parts = shifts_between(rota, zone, since, seconds(cover.end, zone))
         return all(
-            number < _MOST_SHIFTS and (part.member or old.default or NOBODY) == own
-            for number, part in enumerate(parts)
+            next(checked) < _MOST_SHIFTS
+            and (part.member or old.default or NOBODY) == own
+            for part in parts
         )
 
     # Cover that has changed places counts as removed, and added again.

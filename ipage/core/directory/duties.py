@@ -101,7 +101,7 @@ def _identity(duty: Duty) -> object:
 def _pieces(
     request: Request, rota_id: int, at: float, until: float, with_people: bool
 ) -> Iterator[tuple[Duty, bool]]:
-    """Each lasts while nothing that it depends on changes, and may end a shift."""
+    """Each lasts while nothing that it depends on changes, and may end a turn."""
     past, present = Past(request.tx), Present(request.tx)
     while at < until:
         directory: Directory = past if at < request.now else present
@@ -121,7 +121,7 @@ def _pieces(
                 holder.unreachable.name if holder.unreachable else "",
                 tuple(people),
             )
-            yield duty, end == holder.end
+            yield duty, end == holder.end and holder.source is not Source.DEFAULT
         at = min(moment.until, last)
 
 

@@ -11,7 +11,7 @@ from ipage.model.duty import WeeklyHours
 from ipage.model.refusal import Refusal, quote
 from ipage.model.schedule import Day
 
-MAX_WEEKLY = 100
+MAX_WEEKLY = 50
 
 _DAY = 24 * 60
 _NAMES = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
