@@ -9,14 +9,34 @@ from attrs import evolve
 from ipage.cli.options import Decorator, account_option, all_of, given
 from ipage.cli.output import Record, json_option, plain, show, show_one
 from ipage.cli.site import Site, pass_site
-from ipage.core.directory import entries
+from ipage.core.directory import addressing, catalogue, entries
 from ipage.core.request import Request
-from ipage.model.directory import Entry
+from ipage.model.directory import Addressed, Contact, Entry
 from ipage.model.refusal import Refusal
+from ipage.model.report import Report
 
 system_option = click.option(
-    "--system", is_flag=True, help="System objects, which every account can use."
+    "--system", is_flag=True, help="Shared objects, which every account can use."
 )
+_with_members_option = click.option(
+    "--with-members",
+    is_flag=True,
+    help="If it is shared, share the private objects that it names too.",
+)
+_RECIPIENT_OPTIONS = [
+    click.option(
+        "--to",
+        multiple=True,
+        metavar="RECIPIENT",
+        help="Include any name, or carrier:address. May be repeated.",
+    ),
+    click.option(
+        "--drop-to",
+        multiple=True,
+        metavar="RECIPIENT",
+        help="Take one out. May be repeated.",
+    ),
+]
 
 _SHOWN_IF_ANY = "groups", "rotas", "policies", "addresses"
 
@@ -49,7 +69,13 @@ def commands(
     def put(
         request: Request, entry: Entry, changes: dict[str, Any]
     ) -> tuple[Entry, str]:
-        stored = entries.put(request, apply(request, entry, dict(changes)))
+        changes = dict(changes)
+        share_members = changes.pop("with_members", False)
+        if isinstance(entry, Addressed):
+            typed = changes.pop("to"), changes.pop("drop_to")
+            entry = addressing.with_recipients(request, entry, *typed)
+        entry = apply(request, entry, changes)
+        stored = entries.put(request, entry, share_members=share_members)
         return stored, outcome(request, stored)
 
     @group.command(help=f"Add a {noun}.")
@@ -76,16 +102,20 @@ def commands(
     @click.argument("which", metavar="NAME")
     @account_option
     @click.option("--name", help="A new name.")
+    @click.option("--system", is_flag=True, help="Share it with every account.")
     @options
     @pass_site
-    def change(site: Site, /, which: str, account: str, **changes: Any) -> None:
+    def change(
+        site: Site, /, which: str, account: str, system: bool, **changes: Any
+    ) -> None:
         changes = given(changes)
         with site.acting(account) as request:
             added, dropped = _pop_members(request, cls, changes)
 
         def edit(request: Request) -> tuple[Entry, str]:
             old = entries.named(request, cls, which)
-            return put(request, entries.with_members(old, added, dropped), changes)
+            new = entries.with_members(old, added, dropped)
+            return put(request, evolve(new, system=old.system or system), changes)
 
         entry, effect = site.change(account, edit)
         click.echo(f"Changed {noun} #{entry.id}.")
@@ -103,7 +133,12 @@ def commands(
         with site.acting(account) as request:
             found = (entries.find if system else entries.load)(request, cls)
             records = _records(request, cls, describe, found)
-        headings = ["id", "name", *columns, "system"]
+        used = [
+            field
+            for field in ("contacts", *_SHOWN_IF_ANY)
+            if field not in columns and any(record.get(field) for record in records)
+        ]
+        headings = ["id", "name", *columns, *used, "system"]
         show(records, headings, as_json, f"There are no {nouns}.")
 
     @group.command("show", help=f"Show all of one {noun}.")
@@ -149,7 +184,7 @@ def commands(
 
 
 def _member_options(parent: type[Entry]) -> list[Decorator]:
-    return [
+    by_kind = [
         click.option(
             f"--{prefix}{cls.noun}",
             f"{prefix.replace('-', '_')}{field}",
@@ -159,6 +194,11 @@ def _member_options(parent: type[Entry]) -> list[Decorator]:
         )
         for field, cls in parent.lists().items()
         for prefix, verb in (("", "Include"), ("drop-", "Take out"))
+    ]
+    return [
+        *(_RECIPIENT_OPTIONS if issubclass(parent, Addressed) else ()),
+        *by_kind,
+        *(() if parent in (Contact, Report) else [_with_members_option]),
     ]
 
 
@@ -187,20 +227,23 @@ def _system_entry(request: Request, cls: type[Entry], name: str) -> Entry:
 def _records(
     request: Request, cls: type[Entry], describe: _Describe, shown: Sequence[Entry]
 ) -> list[Record]:
-    names = {
-        each.id: each.name
-        for kind in cls.lists().values()
-        for each in entries.load(request, kind) + entries.find(request, kind)
-    }
+    names = catalogue.names_of_members(request, cls, shown)
     return [
         {
             "id": entry.id,
             "name": entry.name,
             **describe(request, entry),
             **{f: [names[id] for id in getattr(entry, f)] for f in cls.lists()},
+            **_addresses(request, entry),
             "notes": entry.notes,
             "owner": entry.owner,
             "system": entry.system,
         }
         for entry in shown
     ]
+
+
+def _addresses(request: Request, entry: Entry) -> Record:
+    if isinstance(entry, Addressed):
+        return {"addresses": addressing.shown_addresses(request, entry)}
+    return {}

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import click
 from attrs import evolve
+from click.core import ParameterSource
 from twisted.internet.defer import Deferred, DeferredList
 from twisted.internet.defer import TimeoutError as TimedOut
 from twisted.internet.endpoints import HostnameEndpoint, clientFromString
@@ -29,8 +30,10 @@ from ipage.client import (
     connect,
 )
 from ipage.model.message import DEFAULT_AGE_MINUTES, MAX_AGE
-from ipage.model.refusal import printable
+from ipage.model.refusal import Refusal, printable
 from ipage.timing import Signal
+from ipage.wire.ipp.templates import TemplateToSend
+from ipage.wire.template import message_text
 
 T = TypeVar("T")
 
@@ -38,6 +41,12 @@ FAILED = 1
 UNDECIDED = 3
 
 _HOST_AND_PORT = re.compile(r"(?:\[([^]]+)\]|([^:]+))(?::([0-9]{1,5}))?")
+
+
+def _values(context: object, option: object, given: tuple[str, ...]) -> dict[str, str]:
+    if not all("=" in text for text in given):
+        raise click.BadParameter("must be NAME=VALUE")
+    return dict(_decoded(os.fsencode(text)).split("=", 1) for text in given)
 
 
 @click.command()
@@ -62,6 +71,19 @@ _HOST_AND_PORT = re.compile(r"(?:\[([^]]+)\]|([^:]+))(?::([0-9]{1,5}))?")
     default=DEFAULT_AGE_MINUTES,
     metavar="MINUTES",
     help=f"How long the server keeps trying.  [default: {DEFAULT_AGE_MINUTES}]",
+)
+@click.option(
+    "--template",
+    metavar="NAME",
+    help="Use its text, and its recipients and priority unless those are given.",
+)
+@click.option(
+    "--value",
+    "values",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=_values,
+    help="For the template's {NAME}. May be repeated.",
 )
 @click.option("--subject", default="", help="For carriers that have one.")
 @click.option(
@@ -90,12 +112,14 @@ _HOST_AND_PORT = re.compile(r"(?:\[([^]]+)\]|([^:]+))(?::([0-9]{1,5}))?")
 @click.option("--framing", type=click.Choice(["normal", "large"]), default="normal")
 @click.option("--encoding", default="utf-8", help="The listener's, if not utf-8.")
 @click.argument("recipients", nargs=-1, metavar="RECIPIENT...")
-@click.argument("text")
+@click.argument("text", required=False)
 def send(
     server: str,
     user: str,
     priority: Priority,
     age: int,
+    template: str | None,
+    values: dict[str, str],
     subject: str,
     pin: str,
     coverage: str,
@@ -106,7 +130,7 @@ def send(
     timeout: float,
     no_wait: bool,
     recipients: tuple[str, ...],
-    text: str,
+    text: str | None,
     **link: Any,
 ) -> None:
     """
@@ -116,6 +140,9 @@ def send(
     with the carrier's name or id. Someone reached twice is paged once. A TEXT of "-" is
     read from standard input.
 
+    With --template, the TEXT is its {text}, or else follows it. The last argument is
+    always the TEXT, so end a list of recipients with "" if there is none.
+
     The exit status is 0 if it was sent, 1 if it was not, and 3 if there is no
     result yet, in which case the server may still send it.
 
@@ -124,14 +151,21 @@ def send(
     """
     from twisted.internet import reactor
 
-    if not (recipients or ping):
+    if text is None and recipients:
+        recipients, text = recipients[:-1], recipients[-1]
+    if ping and (template or text is None):
+        raise click.UsageError("With --ping, give recipients and no template.")
+    if not (recipients or ping or template):
         raise click.UsageError("Give at least one RECIPIENT, and a TEXT.")
+    if values and not template:
+        raise click.UsageError("--value needs a --template.")
+    source = click.get_current_context().get_parameter_source("priority")
     endpoint = _endpoint(reactor, server)
     password = _password()
     page = Page(
         None,
         "",
-        "" if ping else _text(text),
+        "" if ping else _text(text or ""),
         priority=priority,
         age=age,
         subject=subject,
@@ -143,8 +177,16 @@ def send(
     )
 
     async def converse(client: Client) -> int:
+        nonlocal page, recipients
+        if template:
+            found = await _answer(reactor, timeout, client.template(template))
+            recipients = recipients or _recipients_of(found)
+            wording = message_text(found.name, found.text, page.text, values)
+            page = evolve(page, text=wording)
+            if found.priority and source is ParameterSource.DEFAULT:
+                page = evolve(page, priority=found.priority)
         if ping:
-            asking = client.presence(*recipients, text)
+            asking = client.presence(*recipients, text or "")
             devices = await _answer(reactor, timeout, asking)
             return _worst(list(map(_report_presence, devices)))
         destinations = await _destinations(client, recipients)
@@ -170,7 +212,7 @@ def send(
                 status = await converse(client)
             finally:
                 await client.close()
-        except (ClientError, ValueError) as error:
+        except (ClientError, Refusal, ValueError) as error:
             click.echo(f"Error: {server}: {printable(str(error))}", err=True)
             status = FAILED
         raise SystemExit(status)
@@ -179,9 +221,20 @@ def send(
 
 
 def _text(argument: str) -> str:
-    data = sys.stdin.buffer.read() if argument == "-" else os.fsencode(argument)
+    return _decoded(
+        sys.stdin.buffer.read() if argument == "-" else os.fsencode(argument)
+    )
+
+
+def _decoded(data: bytes) -> str:
     # A stray byte from a log file is no reason to lose an alarm.
     return data.decode("utf-8-sig", "replace")
+
+
+def _recipients_of(template: TemplateToSend) -> tuple[str, ...]:
+    if not template.recipient:
+        raise Refusal(f'Template "{template.name}" names nobody. Give a RECIPIENT.')
+    return (template.recipient,)
 
 
 async def _answer(reactor: Any, seconds: float, asking: Coroutine[Any, Any, T]) -> T:

@@ -34,10 +34,11 @@ from ipage.model.report import (
     ReportEmail,
     TextSearch,
 )
-from ipage.model.schedule import Ending, Repeat
+from ipage.model.schedule import Ending, MonthDay, Repeat
 from ipage.model.twoway import DevicePresence
 from ipage.wire.ipp.layouts import CarrierInfo, Match, Profile, SentMessage
 from ipage.wire.ipp.sending import Page, SendResult
+from ipage.wire.ipp.templates import TemplateToSend
 
 __all__ = [
     "AddressType",
@@ -60,6 +61,7 @@ __all__ = [
     "LoginFailed",
     "Match",
     "MessageSettings",
+    "MonthDay",
     "Page",
     "Period",
     "Permission",
@@ -76,6 +78,7 @@ __all__ = [
     "SentQuery",
     "SentStatus",
     "Template",
+    "TemplateToSend",
     "TextSearch",
     "TypeName",
     "connect",

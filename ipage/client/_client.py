@@ -49,6 +49,7 @@ from ipage.wire.ipp.layouts import (
 )
 from ipage.wire.ipp.records import Record
 from ipage.wire.ipp.sending import Page, SendResult
+from ipage.wire.ipp.templates import TEMPLATE_TO_SEND, TemplateToSend
 
 E = TypeVar("E", bound=Entry)
 T = TypeVar("T")
@@ -212,6 +213,13 @@ class Client:
                 found += [_destination(each, self._dialect(answer)) for each in records]
                 if len(found) >= int(count) or not records:
                     return found
+
+    async def template(self, name: str) -> TemplateToSend:
+        """A template's text, priority and recipients. Only ipage offers this."""
+        lookup = self._format(layouts.LOOKUP, Lookup(name))
+        answer = await self._ask(Command.QUERY_RUN, Topic.TEMPLATE_TO_SEND, lookup)
+        with _reading():
+            return TEMPLATE_TO_SEND.parse(answer.body, self._dialect(answer))
 
     async def check_extras(self, page: Page, recipients: Iterable[str]) -> None:
         """

@@ -108,6 +108,11 @@ class Template(Addressed):
     text: str = ""
     priority: Priority | None = None
 
+    @property
+    def as_recipients(self) -> tuple[str, ...]:
+        """What a sender gives to page those whom it holds."""
+        return (f"#{self.id}",) if self.has_recipients else ()
+
 
 @frozen(kw_only=True)
 class Folder(Entry):

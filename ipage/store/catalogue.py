@@ -64,6 +64,12 @@ def count(tx: Transaction, wanted: Search, account: Account) -> int:
     )
 
 
+def ids(tx: Transaction, wanted: Search, account: Account) -> list[int]:
+    where, values = _where(wanted, account)
+    sql = f"SELECT o.id FROM published_objects o WHERE {where}"
+    return [id for (id,) in tx.rows(sql, *values)]
+
+
 def find(
     tx: Transaction, wanted: Search, account: Account, skip: int, limit: int
 ) -> list[Listed]:

@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from ipage.model.message import Message
 from ipage.store import documents
 from ipage.store.messages import MESSAGES
 from ipage.store.table import Table, marks
-from ipage.store.transaction import Transaction
+from ipage.store.transaction import CHUNK, Transaction
 
 _ESCALATIONS = Table(
     "escalations",
@@ -70,6 +70,14 @@ def with_alerts(tx: Transaction, alarm: str) -> list[Outline]:
         Outline(id, Standing(state), json.loads(alerts))
         for id, state, alerts in tx.rows(sql, alarm)
     ]
+
+
+def with_alerts_among(tx: Transaction, alarms: Sequence[str]) -> Iterator[Escalation]:
+    """Like `with_alerts`, for any number of alert groups."""
+    for start in range(0, len(alarms), CHUNK):
+        some = alarms[start : start + CHUNK]
+        where = f"WHERE alarm IN ({marks(some)}) AND alarm != '' AND alerts != '{{}}'"
+        yield from _ESCALATIONS.select(tx, where, *some)
 
 
 def about(tx: Transaction, alarm: str, since: float = -math.inf) -> list[Outline]:

@@ -1,6 +1,6 @@
 """The directory a screenful at a time, with next runs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 
@@ -22,6 +22,20 @@ def find(request: Request, wanted: Search, limit: int, skip: int = 0) -> list[Li
 
 def count(request: Request, wanted: Search) -> int:
     return catalogue.count(request.tx, wanted, request.actor)
+
+
+def names_of_members(
+    request: Request, cls: type[Entry], parents: Sequence[Entry]
+) -> dict[int, str]:
+    return {
+        member.id: member.name
+        for field, kind in cls.lists().items()
+        for member in objects.by_ids(
+            request.tx,
+            kind,
+            {id for parent in parents for id in getattr(parent, field)},
+        )
+    }
 
 
 def addresses_like(request: Request, text: str) -> Iterator[str]:

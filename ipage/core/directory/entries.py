@@ -10,6 +10,7 @@ from attrs import evolve, frozen
 from ipage.core import audit
 from ipage.core.accounts import ties
 from ipage.core.directory import (
+    addressing,
     cover_rights,
     directory_only,
     duty,
@@ -17,10 +18,11 @@ from ipage.core.directory import (
     nesting,
     report_plans,
     schedule_plans,
+    sharing,
 )
 from ipage.core.directory.recipients import KINDS as RECIPIENTS
 from ipage.core.directory.recipients import (
-    any_visible,
+    by_id,
     everyone_in,
     is_id,
     look_up,
@@ -38,7 +40,7 @@ from ipage.model.message import MAX_DETAIL, Message
 from ipage.model.refusal import Conflict, NotFound, Refusal, quote
 from ipage.model.report import Report
 from ipage.model.schedule import Schedule
-from ipage.store import holds, objects
+from ipage.store import holds, objects, ownership
 
 E = TypeVar("E", bound=Entry)
 
@@ -104,7 +106,10 @@ def _prepare_contact(request: Request, old: Contact | None, new: Contact) -> Con
 KINDS: dict[type[Entry], _Rules] = {
     Contact: _Rules(prepare=_prepare_contact, check=_check_contact),
     Group: _Rules(prepare=nesting.prepare_group),
-    Template: _Rules(blank=lambda _: Template(text="Enter template text here")),
+    Template: _Rules(
+        prepare=addressing.with_checked_addresses,
+        blank=lambda _: Template(text="Enter template text here"),
+    ),
     Schedule: _Rules(
         Permission.SET_OWN_SCHEDULES,
         Permission.SET_SYSTEM_SCHEDULES,
@@ -137,7 +142,9 @@ def load(request: Request, cls: type[E]) -> list[E]:
 
 
 def _able_to_list(cls: type[Entry]) -> set[type[Entry]]:
-    return {kind for kind in KINDS if cls in kind.lists().values()} | {Folder}
+    direct = {kind for kind in KINDS if cls in kind.lists().values()}
+    # Only a folder lists groups, and not what they list.
+    return direct | {Folder} if Group in direct else direct
 
 
 def find(
@@ -200,12 +207,15 @@ def add(request: Request, entry: E) -> E:
 
 def save(request: Request, entry: E, *, audited: bool = True) -> E:
     """Its owner, and whether it is a system object, are not the caller's to say."""
-    return _replace(request, get(request, type(entry), entry.id), entry, audited)
+    old = get(request, type(entry), entry.id)
+    return _replace(request, old, evolve(entry, system=old.system), audited)
 
 
 def _replace(request: Request, old: E, entry: E, audited: bool = True) -> E:
     _require_right_to_edit(request, old, entry)
-    new = _checked(request, old, evolve(entry, owner=old.owner, system=old.system))
+    new = _checked(request, old, evolve(entry, owner=old.owner))
+    if new.system != old.system:
+        ownership.share(request.tx, request.actor, [new.id])
     objects.update(request.tx, new)
     KINDS[type(entry)].plan(request, old, new)
     duty_records.note_edit(request, new)
@@ -234,16 +244,26 @@ def _check_name_is_free(request: Request, entry: Entry) -> None:
             raise Conflict(f"There is already a {each.noun} {quote(entry.name)}.")
 
 
-def put(request: Request, entry: E) -> E:
+def put(request: Request, entry: E, *, share_members: bool = False) -> E:
     """
     Add or save an object for someone who can be told what is wrong with it.
 
     iPP lets names repeat, takes unfinished objects, and drops unusable members in
-    silence. This does none of those.
+    silence. This does none of those, and can share a private object.
+
+    @param share_members: If it is shared, so are the private objects that it names.
     """
     cls, name = type(entry), objects.fold(entry.name)
     old = get(request, cls, entry.id) if entry.id else cls(system=entry.system)
-    if not name or name != objects.fold(old.name):
+    if old.system and not entry.system:
+        raise Refusal(f"A shared {entry.noun} cannot be made private again.")
+    if is_being_shared := entry.system and not old.system:
+        require_right(request, entry)
+    if share_members and entry.system:
+        sharing.share_members(request, entry)
+    elif is_being_shared:
+        sharing.check_no_private_members(request, entry)
+    if is_being_shared or not name or name != objects.fold(old.name):
         check_name(entry)
         _check_name_is_free(request, entry)
     _require_right_to_edit(request, old, entry)
@@ -300,7 +320,7 @@ def _is_still_meant(request: Request, page: Message) -> bool:
     """Whether what its sender named will reach its contact."""
     assert page.via is not None
     sender = evolve(request, actor=Account(id=page.account_id, name=page.account))
-    entry = any_visible(sender, (Group, Rota, Folder), page.via.id)
+    entry = by_id(sender, page.via.id)
     try:
         reached = everyone_in(sender, entry, page.released_at) if entry else []
     except Refusal:

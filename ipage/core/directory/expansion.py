@@ -4,14 +4,14 @@ What a name comes to at one moment, through the groups and rotas inside it.
 Each object is visited once, however many paths lead to it. No list's contacts are read.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 
 from attrs import Factory, define
 
 from ipage.core.directory.on_duty import Moment, Present
 from ipage.core.directory.shifts import shifts
 from ipage.core.request import Request
-from ipage.model.directory import Addressed, Contact, Entry, Group
+from ipage.model.directory import Addressed, Contact, Entry
 from ipage.model.duty import Policy, Rota
 from ipage.store import objects
 
@@ -70,19 +70,6 @@ def inside(request: Request, entry: Entry, but: Collection[int] = ()) -> list[En
             ids = [id for id in getattr(entry, field) if id not in but]
             found += objects.by_ids(request.tx, cls, ids) if ids else ()
     return found
-
-
-def possible_policies(request: Request, entry: Entry) -> Iterator[Policy]:
-    """Those that it may come to at any time, whoever is on duty now."""
-    seen, ids = {entry.id}, entry.references()
-    while ids := ids - seen:
-        seen |= ids
-        yield from objects.by_ids(request.tx, Policy, ids)
-        inner = [
-            *objects.by_ids(request.tx, Group, ids),
-            *objects.by_ids(request.tx, Rota, ids),
-        ]
-        ids = set().union(*(parent.references() for parent in inner))
 
 
 def _on_duty(request: Request, rota: Rota, at: float | None) -> Entry | None:

@@ -17,6 +17,7 @@ from ipage.store import objects
 
 MAX_STAGES = 100
 MAX_DEPTH = 10
+MAX_INSIDE = 1000
 
 _KINDS: tuple[type[Entry], ...] = (Group, Rota, Policy)
 
@@ -26,10 +27,12 @@ class _Size:
     """
     @ivar stages: At most how many steps policies put in its place, or 0 if none can.
     @ivar deepest: For each kind, the path down from it that has most of that kind.
+    @ivar inside: The ids of the groups, rotas and policies beneath it.
     """
 
     stages: int
     deepest: dict[type[Entry], tuple[Entry, ...]]
+    inside: frozenset[int]
 
 
 def check(request: Request, old: Entry | None, new: Entry) -> None:
@@ -48,6 +51,13 @@ def check(request: Request, old: Entry | None, new: Entry) -> None:
             allowed = max(MAX_STAGES, before.stages_of(was) if was else 0)
             if (stages := after.stages_of(entry)) > allowed:
                 raise Refusal(_too_long(request, entry, stages, entry is new))
+        if isinstance(entry, Group):
+            allowed = max(MAX_INSIDE, len(before.of(was).inside) if was else 0)
+            if len(after.of(entry).inside) > allowed:
+                raise Refusal(
+                    f"More than {MAX_INSIDE} groups, rotas and policies would then be "
+                    f"inside {_in_words(request, [entry])}."
+                )
         for kind, path in after.of(entry).deepest.items():
             earlier = before.of(was).deepest[kind] if was else ()
             if _depth(kind, path) > max(MAX_DEPTH, _depth(kind, earlier)):
@@ -145,7 +155,8 @@ class _Sizes:
         return self.of(policy).stages // (1 + policy.repeats)
 
     def _measure(self, entry: Entry) -> _Size:
-        inner = list(map(self.of, self._directory.get(_inner_ids(entry))))
+        members = self._directory.get(_inner_ids(entry))
+        inner = list(map(self.of, members))
         lengths = [size.stages for size in inner if size.stages]
         if isinstance(entry, Policy):
             once = sum(lengths) + len(entry.steps) - len(lengths)
@@ -154,7 +165,9 @@ class _Sizes:
             stages = sum(lengths)
         else:
             stages = max(lengths, default=0)
-        return _Size(stages, {kind: (entry, *_deepest(kind, inner)) for kind in _KINDS})
+        deepest = {kind: (entry, *_deepest(kind, inner)) for kind in _KINDS}
+        ids = frozenset(member.id for member in members)
+        return _Size(stages, deepest, ids.union(*(size.inside for size in inner)))
 
 
 def _deepest(kind: type[Entry], sizes: Sequence[_Size]) -> tuple[Entry, ...]:

@@ -113,10 +113,16 @@ def with_month_day(old: Schedule, new: Schedule, chosen: MonthDay | None) -> Sch
         return evolve(new, month_day=chosen)
     if not (_has_monthly_days(new) and new.start and new.start.year <= LAST_YEAR):
         return evolve(new, month_day=MonthDay.SKIP)
-    was_usual = _has_monthly_days(old) and old.month_day is _usual(old)
-    if _has_monthly_days(old) and not was_usual:
-        return new
-    return evolve(new, month_day=_usual(new))
+    kept = chosen_month_day(old)
+    return evolve(new, month_day=_usual(new) if kept is None else kept)
+
+
+def chosen_month_day(schedule: Schedule) -> MonthDay | None:
+    """None if it has none, or the one that its start and its days suggest."""
+    is_chosen = _has_monthly_days(schedule) and schedule.month_day is not _usual(
+        schedule
+    )
+    return schedule.month_day if is_chosen else None
 
 
 def _usual(schedule: Schedule) -> MonthDay:

@@ -12,9 +12,11 @@ from ipage.core.messages.slices import Slice
 from ipage.core.messages.submission import Admitted
 from ipage.core.request import Request
 from ipage.model import alert_group
-from ipage.model.message import Message, Origin, Submission
+from ipage.model.directory import Entry
+from ipage.model.duty import Policy
+from ipage.model.message import Alarm, Destination, Message, Origin, Submission
 from ipage.model.order import Accepted, Once
-from ipage.store import alert_groups, escalations, history
+from ipage.store import alert_groups, catalogue, escalations, history
 from ipage.store.escalations import Outline
 from ipage.store.transaction import Transaction
 
@@ -31,6 +33,17 @@ class Sliced(NamedTuple):
 
     slices: list[Slice]
     told: set[int]
+
+
+def started_through(request: Request, entry: Entry, notice: Alarm) -> list[Destination]:
+    """The policies that a name came to while an alert group was firing."""
+    tx = request.tx
+    policy_ids = catalogue.ids(tx, catalogue.Search([Policy]), request.actor)
+    keys = [alarms.key_of(request, id, notice.key) for id in policy_ids]
+    found = (
+        started.plan.page.to for started in escalations.with_alerts_among(tx, keys)
+    )
+    return [to for to in found if to.via and to.via.id == entry.id]
 
 
 def escalations_ended(

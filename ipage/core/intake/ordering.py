@@ -12,7 +12,7 @@ from itertools import chain, compress, islice, repeat
 
 from attrs import Factory, define, evolve, frozen
 
-from ipage.core.directory import entries, expansion, recipients
+from ipage.core.directory import entries, recipients
 from ipage.core.escalation import alarms, all_clear, escalating
 from ipage.core.intake import extras
 from ipage.core.messages import slices, submission
@@ -20,17 +20,18 @@ from ipage.core.messages.slices import Slice
 from ipage.core.messages.submission import Admitted
 from ipage.core.request import Request
 from ipage.model.codes import State
-from ipage.model.directory import Template
+from ipage.model.directory import Contact, Template
 from ipage.model.duty import Policy, Rota
 from ipage.model.message import (
     MAX_AGE,
     MAX_TEXT,
+    Alarm,
     Destination,
     Origin,
     Submission,
 )
 from ipage.model.order import MAX_MESSAGES, MAX_RECIPIENTS, Accepted, Order
-from ipage.model.refusal import Refusal, quote, storable
+from ipage.model.refusal import Refusal, storable
 from ipage.wire import template
 
 LONGEST_HOLD = 10 * 366 * 86400
@@ -259,8 +260,8 @@ class _Batch:
         sole: list[Destination] = []
         silent = order.alarm is not None and order.alarm.silent
         for recipient in map(storable, order.recipients):
-            if order.alarm is not None and order.alarm.says_over:
-                policies = self._may_have_started(recipient, ask) | policies
+            for to in self._started_earlier(recipient, order.alarm):
+                policies.setdefault(to.policy_id or 0, ask(to))
             try:
                 destinations = self._resolve(recipient, order.hold_until)
             except Refusal as refusal:
@@ -310,20 +311,16 @@ class _Batch:
             )
         return self._resolved[key]
 
-    def _may_have_started(
-        self, recipient: str, ask: partial[Submission]
-    ) -> dict[int, Submission]:
-        """An alarm's end is for the policies that were on duty earlier, too."""
-        with suppress(Refusal):
-            entry = recipients.entry_named(self._request, recipient)
-            if entry and not isinstance(entry, Policy):
-                return {
-                    policy.id: ask(
-                        recipients.to_policy(policy, recipients.via_of(entry))
-                    )
-                    for policy in expansion.possible_policies(self._request, entry)
-                }
-        return {}
+    def _started_earlier(
+        self, recipient: str, alarm: Alarm | None
+    ) -> list[Destination]:
+        """An alarm's end is also for the policies that were on duty when it fired."""
+        if alarm is not None and alarm.says_over:
+            with suppress(Refusal):
+                entry = recipients.entry_named(self._request, recipient)
+                if entry and not isinstance(entry, Contact | Policy):
+                    return all_clear.started_through(self._request, entry, alarm)
+        return []
 
     def _unreached(self, recipient: str) -> Destination:
         with suppress(Refusal):
@@ -407,19 +404,4 @@ def _submitter(request: Request, order: Order) -> partial[Submission]:
 
 def _fill(request: Request, order: Order) -> str:
     found = entries.named(request, Template, storable(order.template))
-    values = {"text": order.text, **order.values}
-    room = MAX_TEXT
-
-    def value_of(name: str) -> str:
-        nonlocal room
-        if name not in values:
-            raise Refusal(f'Template "{found.name}" needs a value for {quote(name)}.')
-        room -= len(values[name])
-        if room < 0:
-            raise Refusal(f"The text would be longer than {MAX_TEXT} characters.")
-        return values[name]
-
-    filled = template.fill(found.text, value_of)
-    if order.text and "text" not in template.names_in(found.text):
-        return f"{filled} {order.text}"
-    return filled
+    return template.message_text(found.name, found.text, order.text, order.values)

@@ -24,7 +24,7 @@ def retry(
 ) -> Message:
     """End a queued message's wait, or copy one that has ended. Return what is due."""
     if message.finished:
-        account = accounts.named(tx, message.account)
+        account = accounts.owner_named(tx, message.account)
         origin = Origin(account, ConnectionType.LOCAL)
         message = resend(Request(tx, account, routes, zone, now), origin, message)
     elif message.state is not State.QUEUED:

@@ -10,13 +10,18 @@ from typing import Any, TypeVar
 from attrs import evolve, frozen
 
 from ipage.core.directory import entries, preferences, recipients
+from ipage.core.directory.flat_groups import (
+    FlatGroups,
+    rotas_as_contacts,
+    with_rotas_apart,
+)
 from ipage.core.history import activity
 from ipage.core.request import Request
 from ipage.core.routing.routes import Route
 from ipage.listeners.ipp.link import TooBig
 from ipage.model import masks
 from ipage.model.codes import label
-from ipage.model.directory import Entry
+from ipage.model.directory import Contact, Entry, Group, Template
 from ipage.model.hints import field_types, recast
 from ipage.model.message import MAX_TEXT, Message
 from ipage.model.preferences import MessageSettings
@@ -28,6 +33,7 @@ from ipage.wire.ipp.fields import Dialect, parse_number
 from ipage.wire.ipp.frame import MAX_CLIENT_DATA, RS, Malformed
 from ipage.wire.ipp.layouts import CarrierInfo, Match, Profile, SentMessage
 from ipage.wire.ipp.records import Record, parse_ids
+from ipage.wire.ipp.templates import TEMPLATE_TO_SEND, TemplateToSend
 
 T = TypeVar("T")
 
@@ -42,6 +48,7 @@ class Asked:
     body: str
     dialect: Dialect
     room: int
+    groups: FlatGroups
 
     @property
     def layout(self) -> Record[Any]:
@@ -72,7 +79,16 @@ class Asked:
 
 
 def load_objects(request: Request, asked: Asked) -> str:
-    return asked.answer(asked.layout, entries.load(request, asked.kind))
+    found = entries.load(request, asked.kind)
+    if asked.kind is Contact:
+        found += rotas_as_contacts(request)
+    return _listing(request, asked, found)
+
+
+def _listing(request: Request, asked: Asked, found: list[Any]) -> str:
+    if asked.kind is Group:
+        return asked.answer(asked.layout, asked.groups.flattened(request, found))
+    return asked.answer(asked.layout, found)
 
 
 def new_object(request: Request, asked: Asked) -> str:
@@ -85,7 +101,10 @@ def save_object(request: Request, asked: Asked) -> None:
     # What this client cannot see, it must not wipe.
     old = entries.get(request, type(entry), entry.id)
     unseen = field_types(asked.layout.cls).keys() - asked.layout.names.split()
-    entries.save(request, evolve(entry, **{f: getattr(old, f) for f in unseen}))
+    entry = evolve(entry, **{field: getattr(old, field) for field in unseen})
+    if isinstance(entry, Group):
+        entry = asked.groups.as_saved(request, old, entry)
+    entries.save(request, with_rotas_apart(request, old, entry))
 
 
 def delete_object(request: Request, asked: Asked) -> None:
@@ -101,7 +120,7 @@ def find_objects(request: Request, asked: Asked) -> str:
         raise Refusal(
             f"There are no system {cls.noun}s that meet the search conditions."
         )
-    return asked.answer(asked.layout, found)
+    return _listing(request, asked, found)
 
 
 def assign_objects(request: Request, asked: Asked) -> None:
@@ -228,3 +247,10 @@ def resolve_recipient(request: Request, asked: Asked) -> str:
             break
         records.append(record)
     return RS.join(records)
+
+
+def template_to_send(request: Request, asked: Asked) -> str:
+    found = entries.named(request, Template, asked.parse(layouts.LOOKUP).recipient)
+    recipient = next(iter(found.as_recipients), "")
+    answer = TemplateToSend(found.name, found.text, recipient, found.priority)
+    return asked.answer(TEMPLATE_TO_SEND, [answer])

@@ -6,6 +6,7 @@ from twisted.internet.defer import CancelledError
 from twisted.logger import Logger
 
 from ipage.core.accounts.passwords import weakness
+from ipage.core.directory.flat_groups import FlatGroups
 from ipage.core.history import report_mail
 from ipage.core.intake import ordering
 from ipage.core.request import Request, asked_through
@@ -40,7 +41,7 @@ _NEVER_ANSWERED = {Command.OBJ_SAVE, Command.OBJ_DEL, Command.ACC_CHNG, Command.
 
 def _asked(link: Link, request: Frame) -> Asked:
     dialect, room = link.dialect(request.delimiter), MAX_SIZE[link.settings.framing]
-    return Asked(Topic(request.subtype), request.body, dialect, room)
+    return Asked(Topic(request.subtype), request.body, dialect, room, FlatGroups())
 
 
 def _reading(rule: _Rule) -> _Handler:
@@ -129,6 +130,7 @@ _HANDLERS: dict[_Kind, _Handler] = {
     (Command.QUERY_RUN, Topic.RUN_REPORT): _run_report,
     (Command.QUERY_RUN, Topic.SENT_MESSAGES): _searching(handlers.query_sent),
     (Command.QUERY_RUN, Topic.RECIPIENT): _reading(handlers.resolve_recipient),
+    (Command.QUERY_RUN, Topic.TEMPLATE_TO_SEND): _reading(handlers.template_to_send),
     (Command.QUERY_RUN, Topic.EXTRAS): _check_extras,
     (Command.QUERY_RUN, Topic.PRESENCE): _presence,
 }

@@ -10,7 +10,6 @@ from ipage.model import masks
 from ipage.model.account import Account
 from ipage.model.directory import Entry
 from ipage.model.duty import Rota
-from ipage.model.refusal import Refusal
 from ipage.web import downloads
 from ipage.web.api import rotas, shapes
 from ipage.web.api.operation import Listing, Operations
@@ -37,6 +36,13 @@ class Scope:
     system: bool = False
 
 
+@frozen(kw_only=True)
+class Sharing:
+    """@ivar with_members: If it is a system object, share those that it names."""
+
+    with_members: bool = False
+
+
 def _changes(call: Call, cls: type[Entry]) -> dict[str, Any]:
     return shapes.read_fields(cls, call.json(), ignoring=SET_BY_SERVER)
 
@@ -45,8 +51,10 @@ def _shown(request: Request, entry: Entry) -> Entry:
     return rotas.shown(request, entry) if isinstance(entry, Rota) else entry
 
 
-def _put(request: Request, entry: Entry) -> Entry:
-    return _shown(request, entries.put(request, entry))
+def _put(request: Request, entry: Entry, query: Sharing) -> Entry:
+    return _shown(
+        request, entries.put(request, entry, share_members=query.with_members)
+    )
 
 
 def _add_operations(cls: type[Entry]) -> None:
@@ -61,10 +69,18 @@ def _add_operations(cls: type[Entry]) -> None:
         found = (entries.find if query.system else entries.load)(request, cls)
         return [_shown(request, entry) for entry in found]
 
-    @add("POST", many, f"Add a {noun}.", takes=shape, gives=shape, status=201)
-    async def create(call: Call, account: Account) -> Entry:
+    @add(
+        "POST",
+        many,
+        f"Add a {noun}.",
+        query=Sharing,
+        takes=shape,
+        gives=shape,
+        status=201,
+    )
+    async def create(call: Call, account: Account, query: Sharing) -> Entry:
         entry = masks.plain(packed(**_changes(call, shape)))
-        return await call.write(account, _put, entry)
+        return await call.write(account, _put, entry, query)
 
     @add("GET", one, f"Show a {noun}.", gives=shape)
     async def show(call: Call, account: Account, id: int) -> Entry:
@@ -73,17 +89,20 @@ def _add_operations(cls: type[Entry]) -> None:
         )
 
     @add(
-        "PATCH", one, f"Change the given fields of a {noun}.", takes=shape, gives=shape
+        "PATCH",
+        one,
+        f"Change the given fields of a {noun}.",
+        query=Sharing,
+        takes=shape,
+        gives=shape,
     )
-    async def change(call: Call, account: Account, id: int) -> Entry:
+    async def change(call: Call, account: Account, id: int, query: Sharing) -> Entry:
         changes = _changes(call, shape)
 
         def save(request: Request) -> Entry:
             old = entries.get(request, cls, id)
-            if changes.get("system", old.system) != old.system:
-                raise Refusal('"system" cannot be changed.')
             new: Entry = masks.plain(evolve(masks.packed(old), **changes))
-            return _put(request, new)
+            return _put(request, new, query)
 
         return await call.write(account, save)
 

@@ -9,6 +9,7 @@ from twisted.logger import Logger
 
 from ipage.core.directory import entries
 from ipage.core.history.views import moment
+from ipage.core.request import Request
 from ipage.model.account import Account
 from ipage.model.codes import Priority, State
 from ipage.model.directory import Template
@@ -16,7 +17,7 @@ from ipage.model.escalation import Standing
 from ipage.model.hints import recast
 from ipage.model.message import DEFAULT_AGE_MINUTES
 from ipage.model.order import Accepted, Order
-from ipage.model.refusal import Refusal
+from ipage.model.refusal import Refusal, storable
 from ipage.model.twoway import Question
 from ipage.web.api import shapes
 from ipage.web.api.operation import Listing, Operations
@@ -35,6 +36,8 @@ _log = Logger()
 class NewMessage:
     """
     @ivar to: Names, ``carrier:address``, or addresses on the listener's carrier.
+        Without it, the template's recipients.
+    @ivar priority: Without it, the template's, or else normal.
     @ivar hold_until: Without an offset, it is in the server's zone.
     @ivar age: Minutes from its release until it expires.
     @ivar choices: Ask for one of these as a reply; if empty, for free text.
@@ -46,9 +49,9 @@ class NewMessage:
     @ivar options: The carrier's own, by name. The list of carriers has them.
     """
 
-    to: tuple[str, ...]
+    to: tuple[str, ...] | None = None
     text: str = ""
-    priority: Priority = Priority.NORMAL
+    priority: Priority | None = None
     hold_until: datetime | None = None
     age: int = DEFAULT_AGE_MINUTES
     subject: str = ""
@@ -62,14 +65,21 @@ class NewMessage:
     read_receipt: bool = False
     options: dict[str, Any] | None = None
 
-    def order(self, zone: tzinfo) -> Order:
+    def order(self, zone: tzinfo, template: Template | Refusal | None) -> Order:
+        """@param template: Its own, or why there is none of that name."""
+        to, priority = self.to, self.priority
+        if isinstance(template, Template):
+            priority = priority or template.priority
+            to = to or _recipients_of(template)
+        elif template and not to:
+            raise template
         if not (self.text or self.template):
             raise Refusal('A message needs a "text" or a "template".')
         hold = self.hold_until
         return Order(
-            self.to,
+            to or (),
             self.text,
-            priority=self.priority,
+            priority=priority or Priority.NORMAL,
             age=self.age,
             hold_until=None if hold is None else _seconds(hold, zone),
             subject=self.subject,
@@ -83,6 +93,30 @@ class NewMessage:
             wants_read=self.read_receipt,
             options=self.options,
         )
+
+
+def _recipients_of(template: Template) -> tuple[str, ...]:
+    if not template.has_recipients:
+        raise Refusal(f'"to" is missing, and template "{template.name}" names nobody.')
+    return template.as_recipients
+
+
+def _read_message(document: object, where: str = "") -> NewMessage:
+    message = shapes.read(NewMessage, document, where)
+    if message.to is None and message.template is None:
+        raise shapes.BadShape(f"{where}.to".lstrip("."), "is missing")
+    return message
+
+
+def _templates(request: Request, names: set[str]) -> dict[str, Template | Refusal]:
+    """None is refused here: a repeat is answered, though its template has gone."""
+    found: dict[str, Template | Refusal] = {}
+    for name in names:
+        try:
+            found[name] = entries.named(request, Template, storable(name))
+        except Refusal as refusal:
+            found[name] = refusal
+    return found
 
 
 def _seconds(time: datetime, zone: tzinfo) -> float:
@@ -133,14 +167,19 @@ def taken(accepted: Accepted) -> Taken:
 async def send(call: Call, account: Account) -> Taken:
     document, switchboard = call.json(), call.switchboard
     if not isinstance(document, list):
-        asked = [shapes.read(NewMessage, document)]
+        asked = [_read_message(document)]
     elif 0 < len(document) <= MAX_LIST:
-        asked = [shapes.read(NewMessage, m, f"[{n}]") for n, m in enumerate(document)]
+        asked = [_read_message(m, f"[{n}]") for n, m in enumerate(document)]
     else:
         raise Refusal(f"A list must have 1 to {MAX_LIST} messages.")
+    names = {message.template for message in asked if message.template}
+    templates = await switchboard.read(account, _templates, names) if names else {}
     accepted = await switchboard.send(
         call.origin(account),
-        [each.order(switchboard.zone) for each in asked],
+        [
+            message.order(switchboard.zone, templates.get(message.template or ""))
+            for message in asked
+        ],
         carrier=call.premises.carrier,
         once=call.once(document),
     )
@@ -193,11 +232,12 @@ class AlertOptions:
     @ivar to: A recipient. It may be repeated.
     @ivar priority: In place of the one that the alerts' severity gives.
     @ivar resolved: Whether the end of an alarm is paged too.
-    @ivar template: The name of a template, in place of the listener's wording.
+    @ivar template: The name of a template, in place of the listener's wording. Its
+        recipients and priority hold where `to` and `priority` are not given.
     @ivar age: Minutes until the page expires.
     """
 
-    to: tuple[str, ...]
+    to: tuple[str, ...] = ()
     priority: Priority | None = None
     resolved: bool | None = None
     template: str | None = None
@@ -211,9 +251,7 @@ _ALERTS = {"query": AlertOptions, "takes": dict, "gives": Taken, "status": 202}
 @operations.add("POST", "/alertmanager", "Page an Alertmanager notice.", **_ALERTS)
 async def alert(call: Call, account: Account, query: AlertOptions) -> Taken:
     switchboard = call.switchboard
-    read = partial(
-        _read_notice, call, query, await _wording(call, account, query.template)
-    )
+    read = partial(_read_notice, call, query, await _template(call, account, query))
     if len(call.body) <= _SHORT_NOTICE:
         order = read()
     else:
@@ -228,7 +266,7 @@ async def alert(call: Call, account: Account, query: AlertOptions) -> Taken:
     return taken(accepted)
 
 
-def _read_notice(call: Call, query: AlertOptions, wording: str) -> Order:
+def _read_notice(call: Call, query: AlertOptions, template: Template) -> Order:
     settings = call.premises.alerts
     try:
         notice = alerts.read(call.json())
@@ -236,20 +274,25 @@ def _read_notice(call: Call, query: AlertOptions, wording: str) -> Order:
         raise Rejected(400, str(error)) from None
     resolved = settings.resolved if query.resolved is None else query.resolved
     return Order(
-        query.to,
-        notice.text(wording),
-        priority=query.priority or notice.priority(settings.severities),
+        query.to or _recipients_of(template),
+        notice.text(template.text),
+        priority=query.priority
+        or template.priority
+        or notice.priority(settings.severities),
         age=query.age,
         may_truncate=True,
         alarm=notice.alarm(page_resolved=resolved),
     )
 
 
-async def _wording(call: Call, account: Account, name: str | None) -> str:
-    if name is not None:
+async def _template(call: Call, account: Account, query: AlertOptions) -> Template:
+    if (name := query.template) is not None:
         try:
-            found = await call.switchboard.read(account, entries.named, Template, name)
-            return found.text
+            return await call.switchboard.read(account, entries.named, Template, name)
         except Refusal as error:
+            if not query.to:
+                raise
             _log.warn("An alert has the usual wording: {cause}", cause=str(error))
-    return call.premises.alerts.template
+    if not query.to:
+        raise shapes.BadShape("to", "is missing")
+    return Template(text=call.premises.alerts.template)

@@ -4,10 +4,10 @@ from functools import partial
 
 from attrs import evolve
 
-from ipage.core.directory import catalogue, entries, recipients
+from ipage.core.directory import addressing, catalogue, entries, recipients
 from ipage.core.directory.catalogue import Search
 from ipage.core.request import Request
-from ipage.model.directory import Contact, Entry, Group
+from ipage.model.directory import Addressed, Entry
 from ipage.web.console import summaries, versions
 from ipage.web.console.editors import EDITORS
 from ipage.web.console.fields import Form
@@ -55,10 +55,9 @@ async def _edit(cls: type[Entry], visit: Visit, id: int = 0) -> Answer:
 
     def gather(request: Request) -> Values:
         entry = entries.get(request, cls, id) if id else _blank(request, cls)
-        members = Search([Contact, Group], form.search, parent=id)
         return {
             **_rights(request, cls),
-            **(_paged(request, form, members) if hasattr(entry, "contacts") else {}),
+            **_members(request, form, entry),
             **editor.describe(request, entry, form),
             "entry": entry,
             "name_of": partial(recipients.name_of, request),
@@ -71,13 +70,22 @@ async def _edit(cls: type[Entry], visit: Visit, id: int = 0) -> Answer:
     return await visit.show(f"edit/{cls.noun}.html", gather)
 
 
+def _members(request: Request, form: Form, entry: Entry) -> Values:
+    if not (kinds := list(entry.lists().values())):
+        return {}
+    values = _paged(request, form, Search(kinds, form.search, parent=entry.id))
+    if isinstance(entry, Addressed):
+        shown = addressing.shown_addresses(request, entry)
+        values["addresses"] = list(zip(entry.addresses, shown, strict=True))
+    return values | {"member_kinds": [cls.noun for cls in kinds]}
+
+
 def _blank(request: Request, cls: type[Entry]) -> Entry:
-    """Private, unless the actor can make only system objects."""
-    private, shared = cls(), cls(system=True)
-    if entries.may_change(request, shared) > entries.may_change(request, private):
+    """Shared, if the actor may make it so."""
+    if entries.may_change(request, shared := cls(system=True)):
         return shared
-    entries.require_right(request, private)
-    return private
+    entries.require_right(request, cls())
+    return cls()
 
 
 async def _save(cls: type[Entry], visit: Visit, id: int = 0) -> Answer:
@@ -88,7 +96,9 @@ async def _save(cls: type[Entry], visit: Visit, id: int = 0) -> Answer:
         entries.require_right(request, old)
         versions.check(form, old)
         named = evolve(old, name=form.text("name"), notes=form.text("notes"))
-        return entries.put(request, EDITORS[cls].read(request, named, form))
+        new = EDITORS[cls].read(request, named, form)
+        new = evolve(new, system=old.system or form.flag("system"))
+        return entries.put(request, new, share_members=form.flag("with_members"))
 
     saved = await visit.write(rule)
     stay = EDITORS[cls].shows_effect

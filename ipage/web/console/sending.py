@@ -7,7 +7,7 @@ from functools import partial
 from attrs import evolve
 
 from ipage.core.directory import catalogue, entries, preferences, recipients
-from ipage.core.directory.catalogue import Search
+from ipage.core.directory.catalogue import Listed, Search
 from ipage.core.history import activity
 from ipage.core.intake import composing, ordering
 from ipage.core.intake.composing import Draft
@@ -45,7 +45,7 @@ async def compose(visit: Visit) -> Answer:
             **_recent(request),
             "settings": settings,
             "affixed": composing.has_affixes(settings),
-            "templates": [(each.entry, _with_gaps(each.entry)) for each in found],
+            "templates": [_offered(listed) for listed in found],
             "to": list(
                 filter(
                     None,
@@ -57,9 +57,12 @@ async def compose(visit: Visit) -> Answer:
     return await visit.show("send.html", gather, urgent=True)
 
 
-def _with_gaps(entry: object) -> str:
+def _offered(listed: Listed) -> tuple[Template, str, bool]:
+    """A template, its text with the gaps showing, and whether it has recipients."""
+    entry = listed.entry
     assert isinstance(entry, Template)
-    return template.fill(entry.text, lambda name: f"{{{name}}}")
+    text = template.fill(entry.text, lambda name: f"{{{name}}}")
+    return entry, text, bool(listed.size or entry.addresses)
 
 
 @screens.get("/recent")
@@ -113,6 +116,12 @@ def _draft(request: Request, visit: Visit) -> Draft:
     later = form.time("at", "time to send it") if form.flag("later") else None
     hold_until = None if later is None else request.seconds(later)
     order = evolve(_order(visit), hold_until=hold_until)
+    if began := recipients.visible(request, Template, form.id("template") or 0):
+        # The page's script fills these in. Then the form has them, even if emptied.
+        if not form.texts("to"):
+            order = evolve(order, recipients=began.as_recipients)
+        if began.priority and not form.flag("priority"):
+            order = evolve(order, priority=began.priority)
     carrier = visit.call.premises.carrier
     return Draft(order, form.flag("affixed"), form.id("template"), carrier)
 

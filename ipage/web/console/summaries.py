@@ -34,7 +34,8 @@ def of(request: Request, listed: Listed) -> str:
         case Schedule():
             unit = _UNITS.get(entry.repeat)
             rhythm = f"Every {_every(entry.interval, unit)}" if unit else "Once"
-            return f"{rhythm}, to {counted(listed.size, 'person', 'people')}"
+            count = listed.size + len(entry.addresses)
+            return f"{rhythm}, to {counted(count, 'recipient')}"
         case Rota():
             turn = duties.now(request, entry)
             return f"On duty now: {turn.who or 'nobody'}"

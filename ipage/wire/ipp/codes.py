@@ -81,6 +81,7 @@ class Topic(IntEnum):
     RECIPIENT = 0xF0
     EXTRAS = 0xF3
     PRESENCE = 0xF6
+    TEMPLATE_TO_SEND = 0xF9
 
 
 def success(request: int) -> int:

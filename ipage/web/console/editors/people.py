@@ -4,13 +4,14 @@ from typing import TypeVar
 
 from attrs import evolve
 
-from ipage.core.directory import entries
+from ipage.core.directory import addressing, entries
 from ipage.core.request import Request
 from ipage.model.codes import Priority
-from ipage.model.directory import Address, Contact, Entry, Template
+from ipage.model.directory import Address, Addressed, Contact, Entry, Template
 from ipage.web.console.fields import MAX_ID, Form, as_member, as_number
 
 E = TypeVar("E", bound=Entry)
+A = TypeVar("A", bound=Addressed)
 
 
 def read_contact(request: Request, old: Contact, form: Form) -> Contact:
@@ -27,7 +28,20 @@ def read_contact(request: Request, old: Contact, form: Form) -> Contact:
 
 
 def read_template(request: Request, old: Template, form: Form) -> Template:
-    return evolve(old, text=form.exact("text"))
+    priority = (
+        form.choice("priority", Priority) if form.texts("priority") else old.priority
+    )
+    new = with_recipients(request, old, form)
+    return evolve(new, text=form.exact("text"), priority=priority)
+
+
+def with_recipients(request: Request, old: A, form: Form) -> A:
+    """Like `with_members`, for what may hold addresses too."""
+    dropped = {as_number(id, "member", MAX_ID) for id in form.filled("drop")}
+    gone = form.filled("drop_address")
+    addresses = tuple(text for text in old.addresses if text not in gone)
+    kept = evolve(entries.with_members(old, [], dropped), addresses=addresses)
+    return addressing.with_recipients(request, kept, form.filled("add"))
 
 
 def with_members(request: Request, old: E, form: Form) -> E:

@@ -3,9 +3,11 @@
 (() => {
   const form = document.getElementById("send");
   if (!form) return;
-  const { text, template } = form.elements;
+  const { text, template, priority } = form.elements;
   const GAP = /\{[\w.:/|-]+\}/g;
   let inserted = "";
+  let templateChip;
+  let ownPriority = priority.value;
   let asking = false;
   let outdated = false;
   let timer;
@@ -49,10 +51,31 @@
     return Boolean(gap);
   }
 
+  // One chip stands for all of a template's recipients, and the preview names them.
+  function takeRecipients(option) {
+    templateChip?.remove();
+    if (!("addressed" in option.dataset)) return;
+    const input = document.getElementById("to");
+    const blank = input.closest(".picker").querySelector("template").content;
+    templateChip = blank.firstElementChild.cloneNode(true);
+    templateChip.querySelector("input").value = `#${option.value}`;
+    templateChip.querySelector("b").textContent = option.text;
+    templateChip.querySelector("small").textContent = template.ariaLabel;
+    templateChip.querySelector("button").ariaLabel = `Remove ${option.text}`;
+    input.before(templateChip);
+  }
+
+  form.addEventListener("change", ({ target }) => {
+    if (target.name === "priority") ownPriority = target.value;
+  });
+
   // Going through the list with the arrow keys must not pile templates up.
   template?.addEventListener("change", () => {
     const own = text.value.replace(inserted, "").trim();
-    inserted = template.selectedOptions[0].dataset.text;
+    const [option] = template.selectedOptions;
+    inserted = option.dataset.text;
+    priority.value = option.dataset.priority ?? ownPriority;
+    takeRecipients(option);
     text.value = `${inserted} ${own}`.trim();
     if (!selectGap(0)) text.setSelectionRange(text.value.length, text.value.length);
   });
