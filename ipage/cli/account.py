@@ -9,6 +9,7 @@ from typing import Any
 import click
 from attrs import asdict, evolve
 
+from ipage.cli.audit import show_audit_log
 from ipage.cli.options import Member, all_of, given
 from ipage.cli.output import Record, json_option, show, show_one
 from ipage.cli.site import Site, Transaction, pass_site
@@ -236,21 +237,7 @@ def password_log(site: Site, actor: str | None, as_json: bool) -> None:
     show(records, columns, as_json, "No password has been changed.")
 
 
-@account.command("audit-log")
-@click.option("--search", default="", metavar="WORDS", help="Only entries with these.")
-@click.option(
-    "--last", type=click.IntRange(1, 10**6), default=100, metavar="N", show_default=True
-)
-@json_option
-@pass_site
-def audit_log(site: Site, search: str, last: int, as_json: bool) -> None:
-    """List logins, changes of password and edits, oldest first."""
-    zone = site.config.server.timezone
-    with site.reading() as tx:
-        events = account_admin.search_audit_log(tx, None, search, None, last).items
-    records = [{**asdict(each), "at": moment(each.at, zone)} for each in events[::-1]]
-    columns = ["at", "account", "source", "summary", "times"]
-    show(records, columns, as_json, "The audit log is empty.")
+account.add_command(show_audit_log)
 
 
 @account.command()

@@ -2,11 +2,13 @@
 
 from contextlib import closing
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 import click
 
 from ipage.cli.site import Site, pass_site
+from ipage.core.accounts import restores
 from ipage.model.refusal import Refusal
 from ipage.store import restoring, sqlite
 from ipage.store.location import back_up
@@ -39,16 +41,29 @@ def backup(site: Site, file: Path, force: bool) -> None:
 
 @click.command()
 @click.argument("file", type=_FILE)
+@click.option(
+    "--dry-run",
+    is_flag=True,
+    help="Only say which accounts, passwords, rights and tokens it would change.",
+)
 @pass_site
-def restore(site: Site, file: Path) -> None:
+def restore(site: Site, file: Path, dry_run: bool) -> None:
     """Replace the database with a backup. Stop the server, or every node, first."""
     location = site.config.server.location
     now = datetime.now(UTC)
     stamp = f"{now:%Y%m%dT%H%M%S.%fZ}"
     aside = location.state_dir / f"before-restore-{stamp}.sqlite3"
+    review = partial(restores.review, file=str(file.absolute()), by=site.author)
     with restoring.opened(file) as source, site.as_server():
-        unfinished = restoring.restore(source, location, aside, now.timestamp())
+        if dry_run:
+            _say_effects(restoring.rehearse(source, location, review))
+            click.echo("That was a dry run, and nothing was restored.")
+            return
+        unfinished, effects = restoring.restore(
+            source, location, aside, now.timestamp(), review
+        )
     click.echo(f"Restored {file}.")
+    _say_effects(effects)
     if aside.exists():
         click.echo(f"What it replaced is in {aside}.")
     click.echo("Escalations that were open go on, and overdue schedules will run.")
@@ -57,6 +72,11 @@ def restore(site: Site, file: Path) -> None:
             f"Unfinished messages: {unfinished}. Unless they have expired, they will "
             'be sent as possible duplicates. See them with "ipage queue".'
         )
+
+
+def _say_effects(effects: list[str]) -> None:
+    for effect in effects or ["It changes no account, password, right or token."]:
+        click.echo(effect)
 
 
 @click.command("import-sqlite")

@@ -10,9 +10,19 @@ from attrs import evolve
 
 from ipage.cli.objects import commands, system_option
 from ipage.cli.options import Member, account_option
-from ipage.cli.output import Phrase, Record, output_option, plain, write_csv
+from ipage.cli.output import (
+    Phrase,
+    Record,
+    json_option,
+    output_option,
+    plain,
+    record_of,
+    show_one,
+    write_csv,
+)
 from ipage.cli.site import Site, pass_site
-from ipage.core.directory import contact_import, entries, sheet_reading
+from ipage.core.directory import contact_export, contact_import, entries, sheet_reading
+from ipage.core.directory.import_plans import Plan
 from ipage.core.request import Request
 from ipage.model.codes import Priority, label
 from ipage.model.directory import Address, Contact, Folder, Group, Template
@@ -163,6 +173,13 @@ def remove_address(site: Site, name: str, to: str, account: str) -> None:
 @click.option("--sheet", default="", help="Which of a workbook's sheets.")
 @click.option("--encoding", default="", help="If it is not Unicode, such as cp1250.")
 @click.option("--dry-run", is_flag=True, help="Only say what would be done.")
+@click.option(
+    "--expect",
+    default="",
+    metavar="FINGERPRINT",
+    help="Refuse to make any changes but those of the dry run that printed this.",
+)
+@json_option
 @pass_site
 def import_contacts(
     site: Site,
@@ -171,6 +188,8 @@ def import_contacts(
     account: str,
     system: bool,
     dry_run: bool,
+    expect: str,
+    as_json: bool,
     **choices: Any,
 ) -> None:
     """
@@ -178,16 +197,36 @@ def import_contacts(
 
     Its columns are name, address, carrier, and optionally groups and notes. With
     --carrier it can be any list of names and numbers, such as Outlook's or Google's.
+    Each change is listed before any is made.
     """
-    data = file.read(contact_sheet.MAX_BYTES + 1)
+    data, shown = file.read(contact_sheet.MAX_BYTES + 1), list[str]()
+
+    def approve(plan: Plan) -> None:
+        contact_import.check_expected(plan, expect.strip())
+        if as_json or shown[-1:] == [plan.fingerprint]:
+            return
+        if shown:
+            click.echo(
+                "The directory has changed meanwhile. These are the changes now:"
+            )
+        shown.append(plan.fingerprint)
+        for change in plan.changes:
+            click.echo("\n".join(change.lines()))
+        for warning in plan.warnings:
+            click.echo(plain(warning), err=True)
+
     with site.acting(account) as request:
         sheet = sheet_reading.read(
             request, data, contact_sheet.Choices(**choices), "Give --{}.", system=system
         )
-        if dry_run:
-            _report(contact_import.dry_run(request, sheet, system))
+        plan = contact_import.dry_run(request, sheet, system) if dry_run else None
+    if plan:
+        approve(plan)
+        _report(plan, as_json)
+        if not as_json:
             click.echo("That was a dry run, and nothing was imported.")
-            return
+            click.echo(f"To make just these changes, give --expect {plan.fingerprint}.")
+        return
 
     async def read(rule: Callable[..., object], *args: object) -> object:
         with site.acting(account) as request:
@@ -201,18 +240,23 @@ def import_contacts(
 
     # Nothing in it waits for a reactor, so it has ended when this returns.
     done = eagerly(
-        contact_import.import_contacts(read, write, sleep, sheet, system=system)
+        contact_import.import_contacts(
+            read, write, sleep, sheet, system=system, approve=approve
+        )
     )
-    assert isinstance(done, contact_import.Imported)
-    _report(done)
+    assert isinstance(done, Plan)
+    _report(done, as_json)
 
 
-def _report(done: contact_import.Imported) -> None:
-    for warning in done.warnings:
-        click.echo(plain(warning), err=True)
-    outcomes = ("added", "updated", "unchanged")
-    counts = ", ".join(f"{done.counts[outcome]} {outcome}" for outcome in outcomes)
-    click.echo(f"Contacts: {counts}.")
+def _report(plan: Plan, as_json: bool) -> None:
+    counts = {key: plan.counts[key] for key in ("added", "updated", "unchanged")}
+    if as_json:
+        changes = list(map(record_of, plan.changes))
+        rest = {"warnings": plan.warnings, "fingerprint": plan.fingerprint}
+        show_one({**counts, **rest, "changes": changes}, as_json)
+    else:
+        said = ", ".join(f"{count} {outcome}" for outcome, count in counts.items())
+        click.echo(f"Contacts: {said}.")
 
 
 @contact.command("export")
@@ -223,7 +267,7 @@ def _report(done: contact_import.Imported) -> None:
 def export_contacts(
     site: Site, account: str, system: bool, output: Path | None
 ) -> None:
-    """Write an account's own contacts as CSV that "import" reads."""
+    """Write an account's own contacts and groups as CSV that "import" reads."""
     with site.acting(account) as request:
-        rows = contact_import.export_contacts(request, system=system)
-    write_csv(contact_sheet.write(rows), output)
+        lines = contact_export.lines(request, system=system)
+    write_csv(lines, output)

@@ -32,12 +32,21 @@ def add(site: Site, name: str, account: str) -> None:
 @json_option
 @pass_site
 def list_tokens(site: Site, account: str, as_json: bool) -> None:
-    """List an account's tokens."""
+    """List an account's tokens, and when each was last used."""
     zone = site.config.server.timezone
     with site.reading() as tx:
         found = tokens.held_by(tx, accounts.named(tx, account))
-    rows = [{"name": t.name, "created_at": moment(t.created_at, zone)} for t in found]
-    show(rows, ["name", "created_at"], as_json, "There are no tokens.")
+    rows = [
+        {
+            "name": token.name,
+            "created_at": moment(token.created_at, zone),
+            "last_used_at": moment(token.last_used_at, zone),
+            "last_used_from": token.last_used_from,
+        }
+        for token in found
+    ]
+    columns = ["name", "created_at", "last_used_at", "last_used_from"]
+    show(rows, columns, as_json, "There are no tokens.")
 
 
 @token.command()

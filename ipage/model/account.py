@@ -136,6 +136,17 @@ class Token:
     name: str
     digest: str = field(repr=False)
     created_at: float
+    last_used_at: float | None = None
+    last_used_from: str = ""
+
+
+@frozen
+class RevokedToken:
+    """What is kept so that the audit log can say whose token was tried."""
+
+    digest: str = field(repr=False)
+    account: str
+    name: str
 
 
 @frozen

@@ -36,7 +36,11 @@ class Author:
 
 @frozen(kw_only=True)
 class Event:
-    """@ivar times: How often it happened in the hour from `at`."""
+    """
+    @ivar times: How often it happened in the hour from `at`.
+    @ivar last_at: When it last did, if more than once.
+    @ivar os_user: Who ran the command, if it was one.
+    """
 
     id: int = 0
     at: float
@@ -45,3 +49,5 @@ class Event:
     topic: Topic
     summary: str
     times: int = 1
+    last_at: float | None = None
+    os_user: str = ""

@@ -2,9 +2,17 @@
 
 from collections.abc import Collection
 
-from attrs import evolve, fields_dict
+from attrs import astuple, evolve, fields_dict
 
-from ipage.model.account import SITE, Account, PasswordChange, Permission, Role, Token
+from ipage.model.account import (
+    SITE,
+    Account,
+    PasswordChange,
+    Permission,
+    RevokedToken,
+    Role,
+    Token,
+)
 from ipage.store.table import Table, marks
 from ipage.store.transaction import Transaction
 
@@ -14,6 +22,7 @@ _ACCOUNTS = Table(
     {"permissions": Permission, "enabled": bool, "role": Role, "directory_only": bool},
 )
 _TOKENS = Table("tokens", Token, {})
+_REVOKED = Table("revoked_tokens", RevokedToken, {})
 _PASSWORD_CHANGES = Table("password_changes", PasswordChange, {"succeeded": bool})
 _EDITED = [
     name for name in fields_dict(Account) if name not in ("id", "login_generation")
@@ -35,6 +44,7 @@ def next_login_generation(tx: Transaction, account: Account) -> None:
 
 
 def delete(tx: Transaction, account: Account) -> None:
+    _note_revoked(tx, [_as_revoked(account, token) for token in tokens_of(tx, account)])
     tx.run("DELETE FROM accounts WHERE id = ?", account.id)
 
 
@@ -75,11 +85,44 @@ def tokens_of(tx: Transaction, account: Account) -> list[Token]:
     return _TOKENS.select(tx, "WHERE account_id = ? ORDER BY id", account.id)
 
 
-def delete_token(tx: Transaction, account: Account, name: str) -> bool:
-    sql = "DELETE FROM tokens WHERE account_id = ? AND name = ?"
-    return bool(tx.run(sql, account.id, name))
+def revoke_token(tx: Transaction, account: Account, name: str) -> bool:
+    token = _TOKENS.first(tx, "WHERE account_id = ? AND name = ?", account.id, name)
+    if token:
+        tx.run("DELETE FROM tokens WHERE id = ?", token.id)
+        _note_revoked(tx, [_as_revoked(account, token)])
+    return token is not None
 
 
-def by_token(tx: Transaction, digest: str) -> Account | None:
-    clauses = "WHERE id = (SELECT account_id FROM tokens WHERE digest = ?)"
-    return _ACCOUNTS.first(tx, clauses, digest)
+def _as_revoked(account: Account, token: Token) -> RevokedToken:
+    return RevokedToken(token.digest, account.name, token.name)
+
+
+def _note_revoked(tx: Transaction, tokens: list[RevokedToken]) -> None:
+    sql = "INSERT INTO revoked_tokens VALUES (?, ?, ?) ON CONFLICT DO NOTHING"
+    tx.run_many(sql, map(astuple, tokens))
+
+
+def carry_over_revoked_tokens(source: Transaction, target: Transaction) -> None:
+    """One that the target has among its tokens works, whatever this table says."""
+    _note_revoked(target, _REVOKED.select(source, ""))
+
+
+def by_token(tx: Transaction, digest: str) -> tuple[Account, Token] | None:
+    """In one query, since every request over HTTP may ask."""
+    sql = f"""
+        SELECT * FROM (SELECT {_ACCOUNTS.columns} FROM accounts) a
+        JOIN (SELECT {_TOKENS.columns} FROM tokens) t ON t.account_id = a.id
+        WHERE t.digest = ?
+    """
+    width = len(fields_dict(Account))
+    for row in tx.rows(sql, digest):
+        return _ACCOUNTS.load([row[:width]])[0], _TOKENS.load([row[width:]])[0]
+    return None
+
+
+def revoked_token(tx: Transaction, digest: str) -> RevokedToken | None:
+    return _REVOKED.first(tx, "WHERE digest = ?", digest)
+
+
+def note_token_use(tx: Transaction, token: Token, at: float, client: str) -> None:
+    tx.set_all("tokens", [token.id], last_used_at=at, last_used_from=client)

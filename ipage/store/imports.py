@@ -1,8 +1,8 @@
 """
 Staging a contact import in many short writes, and publishing it in one.
 
-Staged rows lie in ``objects`` and ``members``, marked with their import's id. While
-that id is in ``imports``, the views that everything reads hide the new rows, and show
+Staged rows lie in ``objects``, ``members`` and ``audit``, marked with their import's
+id. While that id is in ``imports``, whatever reads them hides the new rows, and shows
 a changed row's old name and document. Any other change to the recipients in its scope
 abandons an import, so one that can be published was planned on what is still there.
 """
@@ -12,9 +12,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ipage.model.account import Account
+from ipage.model.audit import Event
 from ipage.model.directory import Entry
-from ipage.store import objects
+from ipage.store import audit, objects
 from ipage.store.batch import Batch
+from ipage.store.table import delete_some
 from ipage.store.transaction import Transaction
 
 # An import that has not written for this long is taken to have been killed.
@@ -94,6 +96,10 @@ def stage_revisions(tx: Transaction, id: int, revisions: Sequence[Revision]) -> 
     tx.update("objects", Batch.of_rows(["changed_by", *Revision._fields], rows))
 
 
+def stage_events(tx: Transaction, id: int, events: Sequence[Event]) -> None:
+    audit.add(tx, events, id)
+
+
 def publish(tx: Transaction, id: int) -> None:
     tx.run("DELETE FROM imports WHERE id = ?", id)
     objects.note_change(tx)
@@ -110,7 +116,10 @@ def discard_some(tx: Transaction, now: float) -> bool:
     if id is None:
         return False
     if not (
-        _drop_members(tx, id) or _drop_additions(tx, id) or _drop_revisions(tx, id)
+        delete_some(tx, "audit", "id", "added_by = ?", id)
+        or _drop_members(tx, id)
+        or _drop_additions(tx, id)
+        or _drop_revisions(tx, id)
     ):
         tx.run("DELETE FROM imports WHERE id = ?", id)
     return True

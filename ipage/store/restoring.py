@@ -2,14 +2,21 @@
 
 import sqlite3
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from ipage.store import cluster, copying, queue, recent, sqlite
-from ipage.store.location import Location, back_up, upgrade
+from ipage.store import accounts, audit, cluster, copying, queue, recent, sqlite
+from ipage.store.location import Location, back_up, migrations, upgrade
 from ipage.store.sqlite import SqliteConnection, explaining
 from ipage.store.transaction import Connection, StoreError, Transaction
+
+# Gets what the site has now, if that can be read, and the backup, which it may change.
+Review = Callable[[Transaction | None, Transaction], list[str]]
+
+
+class _Undo(Exception):
+    """Leaves a transaction without committing it."""
 
 
 @contextmanager
@@ -51,10 +58,14 @@ def _upgraded(source: sqlite3.Connection, folder: Path) -> Iterator[Transaction]
 
 
 def restore(
-    source: sqlite3.Connection, location: Location, aside: Path, now: float
-) -> int:
+    source: sqlite3.Connection,
+    location: Location,
+    aside: Path,
+    now: float,
+    review: Review,
+) -> tuple[int, list[str]]:
     """
-    Return how many of its messages are unfinished.
+    Return how many of its messages are unfinished, and what `review` said.
 
     @param aside: Where what the site has now is kept, if it has anything.
     """
@@ -64,12 +75,44 @@ def restore(
             f"UPDATE messages SET possible_duplicate = TRUE WHERE {queue.UNFINISHED}"
         )
         recent.note_restore(new, now)
+        said = _reviewed(new, location, review)
         if location.url is None:
             _replace_file(new, location, aside)
         else:
             with closing(location.open()) as connection:
                 _replace_rows(new, connection, aside)
-    return unfinished
+    return unfinished, said
+
+
+def rehearse(
+    source: sqlite3.Connection, location: Location, review: Review
+) -> list[str]:
+    """What `review` would say. Nothing is changed, and the server may run."""
+    with _upgraded(source, location.state_dir) as new:
+        return _reviewed(new, location, review)
+
+
+def _reviewed(new: Transaction, location: Location, review: Review) -> list[str]:
+    said: list[str] | None = None
+    # The old one may well be damaged, missing or of a newer version.
+    with suppress(StoreError, _Undo), closing(location.connect()) as connection:
+        with connection.transaction(write=False) as old:
+            version = old.version()
+            _keep_ids(old, new)
+        # An older one is upgraded only for as long as it takes to read it.
+        with connection.transaction(write=0 < version < len(migrations())) as old:
+            if version:
+                upgrade(old)
+                with new.savepoint():
+                    said = review(old, new)
+            raise _Undo
+    return review(None, new) if said is None else said
+
+
+def carry_over(old: Transaction, new: Transaction) -> None:
+    """A restore must not erase the record of what was done after the backup."""
+    audit.copy_newer(old, new)
+    accounts.carry_over_revoked_tokens(old, new)
 
 
 def _keep_ids(old: Transaction, new: Transaction) -> None:
@@ -81,13 +124,6 @@ def _keep_ids(old: Transaction, new: Transaction) -> None:
 
 
 def _replace_file(new: Transaction, location: Location, aside: Path) -> None:
-    # The old one may well be damaged.
-    with (
-        suppress(StoreError),
-        closing(location.connect()) as connection,
-        connection.transaction(write=False) as old,
-    ):
-        _keep_ids(old, new)
     ready = location.file.with_suffix(".restored")
     back_up(new, ready)
     with explaining(location.file):

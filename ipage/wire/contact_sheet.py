@@ -1,16 +1,17 @@
-"""The contact file: one row for each contact."""
+"""Reading the contact file: a row for each contact, and for some groups."""
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
-from attrs import Factory, field, frozen
+from attrs import Factory, evolve, field, frozen
 
 from ipage.model.codes import AddressType
 from ipage.model.delivery import BadAddress
 from ipage.model.refusal import printable, quote
-from ipage.wire import contact_columns, spreadsheet, telephone
+from ipage.wire import contact_cells, contact_columns, spreadsheet, telephone
+from ipage.wire.contact_cells import Exact, Further, Member
 from ipage.wire.contact_columns import (
     FIRST_NAMES,
     FULL_NAMES,
@@ -37,6 +38,12 @@ MAX_BYTES = 10 * 1024 * 1024
 MAX_ROWS = 20_000
 
 COLUMNS = (*REQUIRED, "groups", "notes")
+FURTHER = "further addresses"
+# No site's own column is headed so. The other two are read only beside it.
+KIND = "ipage kind"
+MEMBERS = "members"
+NAMESAKE = "namesake"
+NO_ADDRESS = "The address is missing."
 
 _NAMED_IN_A_WARNING = 20
 _NO_CARRIER = "No column is headed carrier, so the addresses need one."
@@ -46,8 +53,13 @@ _TWO_ADDRESSES = re.compile(
     r"\S\s*(?:\n|:::)\s*\S|^[-+0-9 ()./]{3,}+(?:[\t;,|&]|or |and )\s*[-+0-9 ()./]{3}"
 )
 _SINGULARS = {"group": "groups", "note": "notes"}
-_GROUP = re.compile(r'[^\S\n]*"((?:[^"]|"")*)"|([^;,|\n]+)')
-_NEEDS_QUOTES = re.compile(r'[;,|\n]|^"')
+_TOTAL = re.compile(
+    r"(?:grand |sub-? ?)?(?:totals?|totaal|totale|sum|summe|gesamt|count|anzahl)"
+    r"(?: (?:of )?(?:contacts|people|staff|rows|entries|pagers))?[\s:=]*[0-9]*",
+    re.IGNORECASE,
+)
+# A count, a sum or its formula.
+_QUANTITY = re.compile(r"|0|[1-9][0-9 ,.']*(?:[Ee]\+[0-9]+)?(?: ?[^\W\d]+)?|=.*")
 _DASHES = re.compile("[\u2010-\u2015\u2212]")
 _PHONE = re.compile(r"\(?\+?[0-9 ()./-]*[0-9]\)?")
 _DOTTED_QUAD = re.compile(r"[0-9]{1,3}(\.[0-9]{1,3}){3}")
@@ -70,7 +82,9 @@ class ContactRow:
     """
     @ivar address_cell: With the spaces that show its parts.
     @ivar groups_cell: As it was written, which may be one name with a comma in it.
-    @ivar notes: None if the file has no such column.
+    @ivar notes: None if the file has no such column. Likewise `further`.
+    @ivar namesake: Which of several with its name it is, from 1. Otherwise 0.
+    @ivar is_marked: Whether its `KIND` is filled, so that no cell is there by mistake.
     """
 
     number: int = 0
@@ -81,6 +95,22 @@ class ContactRow:
     groups: tuple[str, ...] = ()
     groups_cell: str = ""
     notes: str | None = None
+    further: tuple[Further, ...] | None = None
+    namesake: int = 0
+    is_marked: bool = False
+
+
+@frozen(kw_only=True)
+class GroupRow:
+    """Its fields are like a `ContactRow`'s."""
+
+    number: int = 0
+    name: str
+    groups: tuple[str, ...] = ()
+    groups_cell: str = ""
+    notes: str | None = None
+    members: tuple[Member, ...] = ()
+    namesake: int = 0
 
 
 @frozen(kw_only=True)
@@ -109,6 +139,7 @@ class ContactSheet:
     rows: list[ContactRow]
     problems: dict[int, str]
     warnings: list[str] = Factory(list)
+    groups: list[GroupRow] = Factory(list)
 
 
 def read(
@@ -162,6 +193,10 @@ class _Reader:
         self._used: set[str] = set()
         self._unformatted: list[str] = []
         self._skipped: list[str] = []
+        self._totals: list[str] = []
+        self._own_columns = [*COLUMNS, FURTHER] if self._is_own else [*COLUMNS]
+        if self._is_own and KIND in self._places:
+            self._own_columns += [KIND, MEMBERS, NAMESAKE]
         self._is_inferred = not (chosen or self._is_own)
         self._addresses = chosen or {
             "address" if self._is_own else self._address_column(kind): ""
@@ -198,11 +233,11 @@ class _Reader:
 
     def _offer(self) -> str:
         counted = [f"{quote(c)} ({self._filled(c)})" for c in self._candidates()]
-        return f"These have addresses: {_some(counted) or 'none'}."
+        return f"These have addresses: {some_of(counted) or 'none'}."
 
     def _check_columns(self) -> None:
         names = () if self._is_own else contact_columns.PERSONAL_NAMES
-        for column in (*COLUMNS, *names, *self._addresses):
+        for column in (*self._own_columns, *names, *self._addresses):
             is_read = column != "address" or column in self._addresses
             if is_read and self._columns.count(column) > 1:
                 raise BadSheet(f"Two columns are headed {quote(column)}.")
@@ -214,17 +249,21 @@ class _Reader:
                 raise Ambiguous(_NO_CARRIER, "carrier")
 
     def read(self) -> ContactSheet:
-        rows, problems = [], {}
+        rows, groups, problems = [], [], {}
         for number, cells in self._sheet.rows.items():
             try:
-                if row := self._row(number, cells):
-                    rows.append(row)
+                row = self._row(number, cells)
             except BadSheet as error:
                 problems[number] = str(error)
+                continue
+            if isinstance(row, GroupRow):
+                groups.append(row)
+            elif row:
+                rows.append(row)
         if self._skipped and not (rows or problems):
             cause = f"No row has an address in that column. {self._offer()}"
             raise Ambiguous(cause, "column")
-        return ContactSheet(rows, problems, list(self._warnings(rows)))
+        return ContactSheet(rows, problems, list(self._warnings(rows)), groups)
 
     def _cell(self, cells: list[str], *columns: str) -> str:
         """The first of these that is filled."""
@@ -237,32 +276,127 @@ class _Reader:
                 return cell
         return ""
 
-    def _row(self, number: int, cells: list[str]) -> ContactRow | None:
+    def _row(self, number: int, cells: list[str]) -> ContactRow | GroupRow | None:
         if any(cells[len(self._columns) :]):
             raise BadSheet("It has more cells than headings. Is a quote missing?")
+        if self._own_cell(cells, KIND):
+            return self._marked_row(number, cells)
+        if self._is_total(cells):
+            self._totals.append(f"row {number} {quote(next(filter(None, cells)))}")
+            return None
         name = " ".join(self._name(cells).split())
         address, carrier = self._address_and_carrier(cells)
         if not (address or self._is_own):
             self._skipped.append(f"row {number} {quote(name) if name else ''}".strip())
             return None
-        for what, given in zip(REQUIRED, (name, address, carrier), strict=True):
-            if not given:
-                raise BadSheet(f"The {what} is missing.")
-        if isinstance(address, Unformatted):
-            if address.why:
-                raise _turned_into(address, address.why)
-            self._unformatted.append(f"{quote(name)} ({address})")
+        if name and not address:
+            raise BadSheet(NO_ADDRESS)
+        if not (name and carrier):
+            raise BadSheet(f"The {'carrier' if name else 'name'} is missing.")
+        if self._own_cell(cells, MEMBERS):
+            raise BadSheet(f'It has members, so its {KIND} must be "group".')
         groups, groups_cell = self._groups(cells)
         return ContactRow(
             number=number,
             name=name,
-            address=_address(address),
+            address=self._address(name, address),
             address_cell=_plain(address),
             carrier=str(carrier),
             groups=groups,
             groups_cell=groups_cell,
             notes=str(self._cell(cells, "notes")) if "notes" in self._places else None,
+            further=self._further(self._own_cell(cells, FURTHER)),
+            namesake=_namesake(self._own_cell(cells, NAMESAKE)),
         )
+
+    def _own_cell(self, cells: list[str], column: str) -> str:
+        return self._cell(cells, column) if column in self._own_columns else ""
+
+    def _is_total(self, cells: list[str]) -> bool:
+        """A contact called Total has a carrier's name, or an address that is no sum."""
+        first = next(filter(None, cells), "")
+        places = (
+            self._places.get(c, len(cells)) for c in (*self._addresses, "carrier")
+        )
+        values = [cells[place] for place in places if place < len(cells)]
+        names = [first] if self._is_own else self._personal_names(cells)
+        return (
+            is_total(first)
+            and names in ([], [first])
+            and all(cell is first or _QUANTITY.fullmatch(cell) for cell in values)
+        )
+
+    def _personal_names(self, cells: list[str]) -> list[str]:
+        places = (
+            self._places.get(c, len(cells)) for c in contact_columns.PERSONAL_NAMES
+        )
+        return [cells[p] for p in places if p < len(cells) and cells[p]]
+
+    def _marked_row(self, number: int, cells: list[str]) -> ContactRow | GroupRow:
+        cell = {
+            column: contact_cells.unescaped(self._cell(cells, column))
+            for column in self._own_columns
+        }
+        name, address, carrier = cell["name"], cell["address"], str(cell["carrier"])
+        if not isinstance(name, Exact) and not (name := " ".join(name.split())):
+            raise BadSheet("The name is missing.")
+        if any("\0" in text for column, text in cell.items() if column != "notes"):
+            raise BadSheet("It has a NUL character.")
+        groups = contact_cells.read_groups(cell["groups"])
+        # In an export a semicolon or a quote is never part of a bare name.
+        groups_cell = "" if re.search('[;"]', cell["groups"]) else str(cell["groups"])
+        notes = str(cell["notes"]) if "notes" in self._places else None
+        namesake = _namesake(cell[NAMESAKE])
+        if cell[KIND].lower() == "group":
+            if address or carrier or cell[FURTHER]:
+                raise BadSheet("A group has members, and no address or carrier.")
+            return GroupRow(
+                number=number,
+                name=name,
+                groups=groups,
+                groups_cell=groups_cell,
+                notes=notes,
+                members=contact_cells.read_members(cell[MEMBERS]),
+                namesake=namesake,
+            )
+        if cell[KIND].lower() != "contact":
+            kind = quote(cell[KIND])
+            raise BadSheet(f'Its {KIND} is {kind}, and must be "contact" or "group".')
+        if cell[MEMBERS]:
+            raise BadSheet(f'It has members, so its {KIND} must be "group".')
+        is_typed = bool(address) and not isinstance(address, Exact)
+        if is_typed and not (
+            carrier := self._addresses["address"] or carrier or self._carrier
+        ):
+            raise BadSheet("The carrier is missing.")
+        return ContactRow(
+            number=number,
+            name=name,
+            address=self._address(name, address) if is_typed else str(address),
+            address_cell=_plain(address) if is_typed else "",
+            carrier=carrier,
+            groups=groups,
+            groups_cell=groups_cell,
+            notes=notes,
+            further=self._further(cell[FURTHER]),
+            namesake=namesake,
+            is_marked=True,
+        )
+
+    def _address(self, name: str, cell: str) -> str:
+        if isinstance(cell, Unformatted):
+            if cell.why:
+                raise _turned_into(cell, cell.why)
+            self._unformatted.append(f"{quote(name)} ({cell})")
+        return _address(cell)
+
+    def _further(self, cell: str) -> tuple[Further, ...] | None:
+        if not (self._is_own and FURTHER in self._places):
+            return None
+        further = contact_cells.read_further(cell)
+        if isinstance(cell, Exact):
+            return further
+        return tuple(evolve(one, address=_address(one.address)) for one in further)
 
     def _name(self, cells: list[str]) -> str:
         if self._is_own:
@@ -291,11 +425,7 @@ class _Reader:
             names = (" ".join(label.split()) for label in labels.split(SEPARATOR))
             return tuple(name for name in names if name and name[:2] != "* "), ""
         cell = str(self._cell(cells, *(["groups"] if self._is_own else GROUPS)))
-        groups = (
-            quoted.replace('""', '"') or " ".join(bare.split())
-            for quoted, bare in _GROUP.findall(cell)
-        )
-        return tuple(filter(None, groups)), cell
+        return contact_cells.read_groups(cell), cell
 
     def _warnings(self, rows: list[ContactRow]) -> Iterator[str]:
         if self._sheet.guessed:
@@ -304,18 +434,20 @@ class _Reader:
             [column] = self._addresses
             yield f"The addresses are from the column {quote(column)}."
         if self._skipped:
-            yield f"Left out, with no address: {_some(self._skipped)}."
+            yield f"Left out, with no address: {some_of(self._skipped)}."
+        if self._totals:
+            yield f"Left out, as a total and no contact: {some_of(self._totals)}."
         if self._unformatted:
             yield (
                 "These are stored as numbers, so a 0 or + at the start would have "
-                f"been lost: {_some(self._unformatted)}."
+                f"been lost: {some_of(self._unformatted)}."
             )
         if ignored := [printable(column) for column in self._ignored()]:
-            yield f"Ignored columns: {_some(ignored)}."
+            yield f"Ignored columns: {some_of(ignored)}."
 
     def _ignored(self) -> list[str]:
         if self._is_own:
-            return [c for c in self._written if c and c not in COLUMNS]
+            return [c for c in self._written if c and c not in self._own_columns]
         known = {"", *self._used, *self._addresses, *contact_columns.NAMES}
         return [
             column
@@ -326,7 +458,25 @@ class _Reader:
         ]
 
 
-def _some(items: Sequence[str]) -> str:
+def is_total(name: str) -> bool:
+    """Whether it is what people write beside a sum."""
+    return bool(_TOTAL.fullmatch(name))
+
+
+def is_read_as_written(address: str) -> bool:
+    try:
+        return _address(address) == address
+    except BadSheet:
+        return False
+
+
+def _namesake(cell: str) -> int:
+    if not re.fullmatch("|[1-9][0-9]{0,5}", cell):
+        raise BadSheet(f"Its namesake is {quote(cell)}, and must be a number from 1.")
+    return int(cell or 0)
+
+
+def some_of(items: Sequence[str]) -> str:
     shown, rest = items[:_NAMED_IN_A_WARNING], len(items) - _NAMED_IN_A_WARNING
     return ", ".join(shown) + f" and {rest} more" * (rest > 0)
 
@@ -344,7 +494,7 @@ def _guessed(rows: list[ContactRow]) -> str:
     )
     return (
         f"{said} If these names are wrong, give the right encoding: "
-        f"{_some([quote(name) for name in affected])}. The first would be {others}."
+        f"{some_of([quote(name) for name in affected])}. The first would be {others}."
     )
 
 
@@ -391,19 +541,4 @@ def _runs_on(number: str) -> bool:
         or number.endswith(")")
         or (len(long_words) > 1)
         or (" " in number and digits > 15)
-    )
-
-
-def write(rows: Iterable[ContactRow]) -> Iterator[str]:
-    yield from spreadsheet.lines([COLUMNS])
-    yield from spreadsheet.lines(
-        [row.name, row.address, row.carrier, _join(row.groups), row.notes]
-        for row in rows
-    )
-
-
-def _join(groups: Iterable[str]) -> str:
-    return "; ".join(
-        '"' + name.replace('"', '""') + '"' if _NEEDS_QUOTES.search(name) else name
-        for name in groups
     )

@@ -28,6 +28,7 @@ _FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[-=+@＝＋－＠])")
 _EXCEL_TEXT = re.compile(r'="([^"]*)"')
 _FENCE = re.compile(r"^ *(?:```|~~~)[\w-]* *(?=[\r\n]|\Z)", re.MULTILINE)
 _RULE = re.compile(r"[:+ ]*[-=]{2}[-=:+ ]*|")
+_DAMAGED = re.compile("[\0\ufffd\ud800-\udfff]")
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"%PDF-": "a PDF",
@@ -83,13 +84,19 @@ def lines(rows: Iterable[Sequence[object]]) -> Iterator[str]:
     buffer = io.StringIO()
     writer = csv.writer(buffer)
     for row in rows:
-        writer.writerow(
-            f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
-            for cell in row
-        )
+        writer.writerow(_guarded(c) if isinstance(c, str) else c for c in row)
         yield buffer.getvalue()
         buffer.seek(0)
         buffer.truncate()
+
+
+def _guarded(cell: str) -> str:
+    return f"'{cell}" if _FORMULA.match(cell) else cell
+
+
+def survives(text: str) -> bool:
+    """Whether `read` gives back a cell that `lines` wrote."""
+    return _cell(_guarded(text)) == text and not _DAMAGED.search(text)
 
 
 @frozen
@@ -230,7 +237,7 @@ def _decode(data: bytes, encoding: str | None) -> str:
     except (LookupError, ValueError):
         cause = f'{quote(encoding or "")} is not an encoding, such as "cp1250".'
         raise BadSheet(cause) from None
-    if damage := re.search("[\0\ufffd\ud800-\udfff]", text):
+    if damage := _DAMAGED.search(text):
         line = text.count("\n", 0, damage.start()) + 1
         raise BadSheet(f"Line {line} has a damaged character. Save the file again.")
     return text

@@ -107,7 +107,11 @@ def test_every_row_and_column_is_still_there(site, source):
 @ensureDeferred
 async def test_it_is_shown_as_the_release_showed_it(site, release, source):
     _, then = views.load(release, source)
-    assert list(views.differences(then, await views.read(site))) == []
+    now = await views.read(site)
+    if source == "backup":
+        *now["account audit-log"], restore, its_effects = now["account audit-log"]
+        assert "Restored" in restore["summary"] and "restore" in its_effects["summary"]
+    assert list(views.differences(then, now)) == []
 
 
 @ensureDeferred

@@ -1,23 +1,19 @@
 """Making, changing and finding accounts."""
 
 import re
-from collections.abc import Iterator
 
 from attrs import evolve
 
 from ipage.core import audit
-from ipage.core.accounts import ties
+from ipage.core.change_wording import Wording
 from ipage.model.account import (
-    ALL_PERMISSIONS,
     SITE,
     Account,
     LoggedIn,
     PasswordChange,
     Permission,
-    Role,
 )
 from ipage.model.audit import Author, Topic
-from ipage.model.codes import label
 from ipage.model.directory import Entry
 from ipage.model.refusal import AccountDisabled, LoginEnded, Refusal, quote
 from ipage.store import accounts, objects, ownership, recent, sessions
@@ -25,7 +21,6 @@ from ipage.store.transaction import Transaction
 
 # No spaces or colons: SNPP's LOGI and HTTP's Basic scheme could not carry them.
 _NAME = re.compile(r"\w[\w.@+-]{0,63}")
-_RIGHTS = "enabled", "permissions", "role", "contact_id", "directory_only"
 
 
 def check_new_name(tx: Transaction, name: str) -> None:
@@ -52,34 +47,10 @@ def create(
 def add(tx: Transaction, account: Account, by: Author | None) -> Account:
     check_new_name(tx, account.name)
     if by is not None:
-        # Having every permission says that it is an admin.
-        usual = Account(
-            name="", role=Role.ADMIN if account.role is Role.ADMIN else None
-        )
-        added = f'Added account "{account.name}" with {_in_words(account.permissions)}'
-        summary = "; ".join([added, *_standing_changes(tx, usual, account)])
+        contents = Wording.about(tx, account).account_contents(account)
+        summary = f'Added account "{account.name}" with {contents}'
         audit.record(tx, by, Topic.ACCOUNT, summary)
     return accounts.insert(tx, account)
-
-
-def _standing_changes(tx: Transaction, old: Account, new: Account) -> Iterator[str]:
-    """Those to its role, its contact and whether it is kept to the directory."""
-    if new.role is not old.role:
-        was = f" (was {old.role})" if old.role else ""
-        yield f"set its role to {new.role or 'none'}{was}"
-    if new.contact_id != old.contact_id:
-        if contact := ties.shared_contact(tx, old.contact_id):
-            yield f"untied it from {audit.title(contact)}"
-        if contact := ties.shared_contact(tx, new.contact_id):
-            yield f"tied it to {audit.title(contact)}"
-    if new.directory_only != old.directory_only:
-        yield "kept it to the directory" if new.directory_only else "let it page anyone"
-
-
-def _in_words(permissions: Permission) -> str:
-    if permissions == ALL_PERMISSIONS:
-        return "every permission"
-    return ", ".join(map(label, permissions)) or "no permissions"
 
 
 def change(tx: Transaction, old: Account, new: Account, by: Author) -> None:
@@ -89,18 +60,7 @@ def change(tx: Transaction, old: Account, new: Account, by: Author) -> None:
         recent.set_bookings(tx, new, {})
     if not new.enabled:
         _end_logins(tx, new)
-    deeds = []
-    if new.enabled != old.enabled:
-        deeds.append("enabled it" if new.enabled else "disabled it")
-    deeds += _standing_changes(tx, old, new)
-    if granted := new.permissions & ~old.permissions:
-        deeds.append(f"granted {_in_words(granted)}")
-    if revoked := old.permissions & ~new.permissions:
-        deeds.append(f"revoked {_in_words(revoked)}")
-    told = evolve(old, **{name: getattr(new, name) for name in _RIGHTS})
-    if details := audit.differences(told, new):
-        deeds.append(f"set {audit.in_words(details)}")
-    if deeds:
+    if deeds := list(Wording.about(tx, old, new).account_changes(old, new)):
         summary = f'Changed account "{new.name}": {"; ".join(deeds)}'
         audit.record(tx, by, Topic.ACCOUNT, summary)
 
@@ -221,5 +181,7 @@ def remove(
         return False
     accounts.delete(tx, account)
     if by is not None:
-        audit.record(tx, by, Topic.ACCOUNT, f'Removed account "{account.name}"')
+        contents = Wording.about(tx, account).account_contents(account)
+        summary = f'Removed account "{account.name}" with {contents}'
+        audit.record(tx, by, Topic.ACCOUNT, summary)
     return True

@@ -23,9 +23,9 @@ from ipage.core.accounts.accounts import (
     note_failed_change,
     set_password,
 )
-from ipage.model.account import Account
-from ipage.model.audit import Author, Topic
-from ipage.model.refusal import LoginRefused, Refusal, Throttled, storable
+from ipage.model.account import Account, RevokedToken, Token
+from ipage.model.audit import Author
+from ipage.model.refusal import LoginRefused, Refusal, Throttled, quote, storable
 from ipage.store import accounts
 from ipage.store.database import Database
 from ipage.store.transaction import StoreError, Transaction
@@ -39,8 +39,13 @@ LONGEST_PENALTY = 2.0
 FORGIVEN_AFTER = 600.0
 MAX_WAITING = 10
 REMEMBERED = 10_000
+# Logins from one address with less than this between them are taken for a program's.
+PROGRAM_GAP = 300.0
+# How stale a token's last use may be, and the least time between notes of a bad one.
+TOKEN_USE_SECONDS = 60.0
 
-_BY_TOKEN = "Logged in with a token"
+_LOGGED_IN = "Logged in"
+_BAD_TOKEN = "The token is unknown, or has been revoked."
 
 
 @define
@@ -78,7 +83,8 @@ class Logins(Service):
         self._key = secrets.token_bytes(32)
         self._sources: OrderedDict[str, _Source] = OrderedDict()
         self._proven: OrderedDict[tuple[str, bytes], None] = OrderedDict()
-        self._noted: OrderedDict[tuple[int, str, str], float] = OrderedDict()
+        self._noted: OrderedDict[tuple[object, ...], float] = OrderedDict()
+        self._logged_in: OrderedDict[tuple[object, ...], float] = OrderedDict()
 
     def startService(self) -> None:
         Service.startService(self)
@@ -93,7 +99,12 @@ class Logins(Service):
         @raise LoginRefused: For a wrong name and a wrong password alike.
         @raise AccountDisabled: Only to someone who knows the password.
         """
-        return self._admit(await self.check(name, password, client), client)
+        account = await self.check(name, password, client)
+        key, now = _login_key(account, client), monotonic(self._reactor).seconds()
+        if now - self._logged_in.get(key, now) >= PROGRAM_GAP:
+            self._noted.pop(key, None)
+        _remember(self._logged_in, key, now)
+        return self._admit(account, client)
 
     async def check(self, name: str, password: str, client: str) -> Account:
         """Like `log_in`, but only a failure goes in the audit log."""
@@ -105,7 +116,16 @@ class Logins(Service):
         if key not in self._proven:
             await self._prove(key, account, password)
         _remember(self._proven, key, None)
-        if account and not account.enabled and self._due(account, client, "disabled"):
+        return self._check_enabled(account, name, client)
+
+    def _check_enabled(
+        self, account: Account | None, name: str, client: str
+    ) -> Account:
+        if (
+            account
+            and not account.enabled
+            and self._due(_login_key(account, client, "disabled"))
+        ):
             self._note(audit.failed_login, account, client, "The account is disabled")
         return check_enabled(account, name)
 
@@ -115,20 +135,18 @@ class Logins(Service):
             self._reactor, self._hashers, passwords.hash_password, password
         )
 
-    def _admit(self, account: Account, client: str, how: str = "Logged in") -> Account:
-        if self._due(account, client, how):
-            self._note(audit.tally, account, client, Topic.LOGIN, how)
+    def _admit(self, account: Account, client: str, how: str = _LOGGED_IN) -> Account:
+        """A client that logs in for every page gets an entry once an hour."""
+        if self._due(_login_key(account, client, how)):
+            self._note(audit.login, account, client, how)
         return account
 
-    def _due(self, account: Account, client: str, what: str) -> bool:
-        """A client that logs in for every page gets an entry once an hour."""
-        key, now = (
-            (account.id, _source_of(client), what),
-            monotonic(self._reactor).seconds(),
-        )
+    def _due(self, key: tuple[object, ...], seconds: float = audit.HOUR) -> bool:
+        """True at most once in so many seconds, so that few requests cost a write."""
+        now = monotonic(self._reactor).seconds()
         if now < self._noted.get(key, 0):
             return False
-        _remember(self._noted, key, now + audit.HOUR)
+        _remember(self._noted, key, now + seconds)
         return True
 
     def _note(
@@ -152,20 +170,45 @@ class Logins(Service):
 
     async def by_token(self, secret: str, client: str) -> Account:
         """A token cannot be guessed, so nothing is throttled."""
-        account = await self._database.look_up(tokens.holder, secret)
-        if account is None:
-            raise LoginRefused("The token is unknown, or has been revoked.")
-        return self._admit(check_enabled(account, account.name), client, _BY_TOKEN)
+        match await self._database.look_up(tokens.look_up, secret):
+            case account, token:
+                return self._admit_token(account, token, client)
+            case RevokedToken() as revoked:
+                self._note_revoked(revoked, client)
+            case _ if self._due(
+                ("unknown token", _source_of(client)), TOKEN_USE_SECONDS
+            ):
+                self._note(audit.failed_login, None, client, "Unknown token")
+        raise LoginRefused(_BAD_TOKEN)
 
     async def by_password_or_token(
         self, name: str, secret: str, client: str
     ) -> Account:
         """For programs that can only give a name and a password."""
         if secret.startswith(tokens.PREFIX):
-            account = await self._database.look_up(tokens.holder, secret)
-            if account and account.name.casefold() == name.casefold():
-                return self._admit(check_enabled(account, name), client, _BY_TOKEN)
-        return await self.log_in(name, secret, client)
+            match await self._database.look_up(tokens.look_up, secret):
+                case account, token if account.name.casefold() == name.casefold():
+                    return self._admit_token(account, token, client)
+                case RevokedToken() as revoked:
+                    self._note_revoked(revoked, client)
+                    raise LoginRefused(_BAD_TOKEN)
+        return self._admit(await self.check(name, secret, client), client)
+
+    def _admit_token(self, account: Account, token: Token, client: str) -> Account:
+        self._check_enabled(account, account.name, client)
+        if self._due(("token", token.id), TOKEN_USE_SECONDS):
+            self._note(tokens.note_use, account, client, token)
+        return self._admit(
+            account,
+            client,
+            f"Logged in with a token: {quote(token.name, tokens.MAX_NAME)}",
+        )
+
+    def _note_revoked(self, token: RevokedToken, client: str) -> None:
+        if self._due((token.digest, _source_of(client)), TOKEN_USE_SECONDS):
+            self._note(
+                audit.revoked_token, Account(name=token.account), client, token.name
+            )
 
     async def vouched_for(self, name: str) -> Account:
         """The account that a listener's settings give to clients with no password."""
@@ -219,6 +262,9 @@ class Logins(Service):
                 return
             cause = "Wrong password" if account else "No such account"
             self._note(audit.failed_login, account, address, cause)
+            if account:
+                # If a guess then works, the log must show it.
+                self._noted.pop(_login_key(account, address), None)
             await self._penalise(address, source)
             raise LoginRefused("Incorrect user name and/or password.")
         finally:
@@ -239,9 +285,16 @@ class Logins(Service):
             await sleep(self._reactor, min(excess * 0.25, LONGEST_PENALTY))
 
 
+def _login_key(
+    account: Account, client: str, how: str = _LOGGED_IN
+) -> tuple[object, ...]:
+    """A new password, or being disabled for a time, makes a login news again."""
+    return account.id, account.login_generation, _source_of(client), how
+
+
 def _source_of(client: str) -> str:
     """One IPv6 host commands a whole /64."""
-    if ":" not in client:
+    if ":" not in client or client.endswith("/64"):
         return client
     return str(ipaddress.ip_network((client.partition("%")[0], 64), strict=False))
 

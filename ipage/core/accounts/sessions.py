@@ -7,7 +7,6 @@ from ipage.core import audit
 from ipage.core.accounts.tokens import digest
 from ipage.core.request import Request
 from ipage.model.account import Account
-from ipage.model.audit import Topic
 from ipage.model.refusal import LoginRefused
 from ipage.store import accounts, sessions
 from ipage.store.transaction import Transaction
@@ -38,7 +37,7 @@ def start(request: Request, proven: Account) -> str:
     secret = secrets.token_urlsafe(32)
     sessions.keep_latest(tx, actor, MAX_EACH - 1)
     sessions.add(tx, digest(secret), actor, request.now)
-    audit.tally(tx, request.author, Topic.LOGIN, "Logged in")
+    audit.login(tx, request.author, "Logged in")
     return secret
 
 
@@ -58,7 +57,7 @@ def renew(request: Request, secret: str) -> None:
 
 def end(request: Request, secret: str) -> None:
     sessions.delete(request.tx, digest(secret))
-    audit.tally(request.tx, request.author, Topic.LOGIN, "Logged out")
+    audit.login(request.tx, request.author, "Logged out")
 
 
 def forget_idle(tx: Transaction, now: float) -> None:

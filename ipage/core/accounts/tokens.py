@@ -4,7 +4,7 @@ import hashlib
 import secrets
 
 from ipage.core import audit
-from ipage.model.account import Account, Token
+from ipage.model.account import Account, RevokedToken, Token
 from ipage.model.audit import Author, Topic
 from ipage.model.refusal import NotFound, Refusal, quote
 from ipage.store import accounts
@@ -41,11 +41,18 @@ def create(tx: Transaction, account: Account, name: str, by: Author) -> str:
 
 
 def revoke(tx: Transaction, account: Account, name: str, by: Author) -> None:
-    if not accounts.delete_token(tx, account, name):
+    if not accounts.revoke_token(tx, account, name):
         raise NotFound(f'"{account.name}" has no token {quote(name)}.')
     summary = f'Revoked token {quote(name)} of "{account.name}"'
     audit.record(tx, by, Topic.TOKEN, summary)
 
 
-def holder(tx: Transaction, secret: str) -> Account | None:
-    return accounts.by_token(tx, digest(secret))
+def look_up(
+    tx: Transaction, secret: str
+) -> tuple[Account, Token] | RevokedToken | None:
+    key = digest(secret)
+    return accounts.by_token(tx, key) or accounts.revoked_token(tx, key)
+
+
+def note_use(tx: Transaction, by: Author, token: Token) -> None:
+    accounts.note_token_use(tx, token, by.at, by.source)

@@ -7,14 +7,10 @@ Commands are not held to these rules: they are the way back in.
 from ipage.core.accounts import accounts, rights, tokens
 from ipage.core.admin import account_warnings
 from ipage.core.directory.entries import check_limits
-from ipage.core.history.activity import Part, part_of
 from ipage.core.request import Request
 from ipage.model.account import Account, Permission, Token
-from ipage.model.audit import Event, Topic
 from ipage.model.refusal import Conflict, Forbidden, NotFound, Refusal
 from ipage.store import accounts as stored
-from ipage.store import audit
-from ipage.store.transaction import Transaction
 
 MAX_RATE_LIMIT = 10**9
 
@@ -113,16 +109,3 @@ def add_token(request: Request, id: int, name: str) -> str:
 
 def revoke_token(request: Request, id: int, name: str) -> None:
     tokens.revoke(request.tx, _managed(request, id), name, request.author)
-
-
-def audit_log(
-    request: Request, topic: Topic | None, search: str, before: int | None, limit: int
-) -> Part[Event]:
-    request.require(Permission.SEE_PASSWORD_LOG)
-    return search_audit_log(request.tx, topic, search, before, limit)
-
-
-def search_audit_log(
-    tx: Transaction, topic: Topic | None, search: str, before: int | None, limit: int
-) -> Part[Event]:
-    return part_of(audit.newest(tx, topic, search.split(), before, limit + 1), limit)

@@ -1,22 +1,24 @@
-"""Importing and exporting contacts."""
+"""Importing contacts: in many short writes, and yet all or nothing."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
-from attrs import frozen
+from attrs import define, evolve, frozen
 
 from ipage.core import audit
+from ipage.core.change_wording import Wording, quoted
 from ipage.core.directory import entries, import_plans
+from ipage.core.directory.import_plans import Plan
 from ipage.core.request import Request
 from ipage.model.audit import Topic
-from ipage.model.directory import Contact, Group
+from ipage.model.directory import Contact, Entry
 from ipage.model.refusal import Conflict, Refusal
 from ipage.store import imports, objects
 from ipage.store.imports import Addition, Revision
 from ipage.store.transaction import StoreError, is_outage
-from ipage.wire.contact_sheet import ContactRow, ContactSheet
+from ipage.wire.contact_sheet import NO_ADDRESS, ContactSheet
 
 T = TypeVar("T")
 # Runs a rule for the importing account, in a transaction of its own.
@@ -34,35 +36,31 @@ _SECONDS_BETWEEN_LOOKS = 0.25
 _PROBLEMS_SHOWN = 50
 
 
-def export_contacts(request: Request, *, system: bool) -> list[ContactRow]:
-    groups = defaultdict(list)
-    for group in entries.own(request, Group, system=system):
-        for id in group.contacts:
-            groups[id].append(group.name)
-    return [
-        ContactRow(
-            name=contact.name,
-            address=contact.address,
-            carrier=request.routes.name_of(contact.carrier_id),
-            groups=tuple(groups[contact.id]),
-            notes=contact.notes,
-        )
-        for contact in entries.own(request, Contact, system=system)
-    ]
+class Outdated(Conflict):
+    """It would no longer make the changes that were shown."""
 
 
-@frozen
-class Imported:
-    """See `import_plans.Plan`."""
-
-    counts: Counter[str]
-    clashes: list[str]
-    warnings: list[str]
-
-
-def dry_run(request: Request, sheet: ContactSheet, system: bool) -> Imported:
+def dry_run(request: Request, sheet: ContactSheet, system: bool) -> Plan:
     """What `import_contacts` would return or raise."""
-    return _prepare(request, sheet, system).outcome
+    plan = import_plans.plan(request, sheet, system=system)
+    if plan.problems:
+        lines = [f"Row {number}: {cause}" for number, cause in plan.problems.items()]
+        if len(lines) > _PROBLEMS_SHOWN:
+            lines[_PROBLEMS_SHOWN:] = [f"And {len(lines) - _PROBLEMS_SHOWN} more rows."]
+        if NO_ADDRESS in plan.problems.values():
+            lines.append(
+                'A row may have none if a column headed ipage_kind says "contact".'
+            )
+        raise Refusal("\n".join(["Nothing was imported.", *lines]))
+    return plan
+
+
+def check_expected(plan: Plan, fingerprint: str) -> None:
+    if fingerprint and fingerprint != plan.fingerprint:
+        raise Outdated(
+            "Nothing was imported: the changes are no longer those of the preview, "
+            "since the directory, the file or an option has changed. Preview it again."
+        )
 
 
 async def import_contacts(
@@ -72,19 +70,21 @@ async def import_contacts(
     sheet: ContactSheet,
     *,
     system: bool,
-) -> Imported:
+    approve: Callable[[Plan], None] = lambda plan: None,
+) -> Plan:
     """
     Plan on a snapshot, stage in short writes, and publish all of it in the last.
 
     It starts again if the recipients that it was planned on are changed meanwhile.
 
+    @param approve: Gets each attempt's plan first, to show it or to refuse it.
     @raise Refusal: With nothing imported. It names every bad row.
     """
     for patience in PATIENCE:
         while (id := await write(_begin, patience, system)) is None:
             await sleep(_SECONDS_BETWEEN_LOOKS)
         with suppress(_Abandoned):
-            return await _Attempt(read, write, id, system).run(sheet)
+            return await _Attempt(read, write, id, system).run(sheet, approve)
     raise Conflict(
         "Nothing was imported: contacts or groups kept being changed meanwhile. "
         "Try again."
@@ -108,46 +108,64 @@ class _Members(NamedTuple):
     position: int
 
 
+class _Told(NamedTuple):
+    """An entry for the audit log, but for the id of a new object."""
+
+    verb: str
+    entry: Entry
+    phrases: list[str]
+
+
 @frozen
 class _Slices:
     """
     A plan as rows, so that the writes have nothing left to work out.
 
-    @ivar planned_ids: The plan's ids for the additions, in order.
+    @ivar revision: The directory's, if any change to it may spoil the plan.
     """
 
-    planned_ids: list[int]
     additions: list[list[Addition]]
     revisions: list[list[Revision]]
     members: list[list[_Members]]
-    outcome: Imported
+    told: list[list[_Told]]
+    plan: Plan
+    revision: int | None
 
 
 def _prepare(request: Request, sheet: ContactSheet, system: bool) -> _Slices:
-    plan = import_plans.plan(request, sheet, system=system)
-    if plan.problems:
-        lines = [f"Row {number}: {cause}" for number, cause in plan.problems.items()]
-        if len(lines) > _PROBLEMS_SHOWN:
-            lines[_PROBLEMS_SHOWN:] = [f"And {len(lines) - _PROBLEMS_SHOWN} more rows."]
-        raise Refusal("\n".join(["Nothing was imported.", *lines]))
+    plan = dry_run(request, sheet, system)
     members = []
     for group, ids in plan.joining:
-        first = objects.next_position(request.tx, group) if ids and group.id > 0 else 0
+        first = objects.next_position(request.tx, group) if group.id > 0 else 0
         members += [
             _Members(group.id, ids[start : start + SLICE], first + start)
             for start in range(0, len(ids), SLICE)
         ]
     revisions = (Revision.of(old, new) for old, new in plan.changed)
+    told = _to_tell(request, plan) if system else ()
     return _Slices(
-        [entry.id for entry in plan.added],
         list(_sliced(map(Addition.of, plan.added), _rows_in)),
         list(_sliced(revisions, _rows_in)),
         list(_sliced(members, lambda some: _ROWS_PER_STATEMENT + len(some.ids))),
-        Imported(plan.counts, plan.clashes, plan.warnings),
+        list(_sliced(told, lambda one: 1 + _rows_in(one.phrases))),
+        plan,
+        objects.revision(request.tx) if plan.relies_on_shared else None,
     )
 
 
-def _rows_in(row: Addition | Revision) -> int:
+def _to_tell(request: Request, plan: Plan) -> Iterator[_Told]:
+    wording = Wording(plan.names, request.routes.name_of)
+    for entry in plan.added:
+        yield _Told("Added", entry, wording.contents(entry))
+    for old, new in plan.changed:
+        yield _Told("Changed", new, list(wording.changes(old, new)))
+    for group, ids in plan.joining:
+        for start in range(0, len(ids), SLICE):
+            names = (quoted(plan.names[id]) for id in ids[start : start + SLICE])
+            yield _Told("Changed", group, [f"members added {', '.join(names)}"])
+
+
+def _rows_in(row: Iterable[object]) -> int:
     characters = sum(len(value) for value in row if isinstance(value, str))
     return 1 + characters // _CHARACTERS_PER_ROW
 
@@ -165,18 +183,21 @@ def _sliced(items: Iterable[T], cost_of: Callable[[T], int]) -> Iterator[list[T]
         yield taken
 
 
-@frozen
+@define
 class _Attempt:
     _read: Run
     _write: Run
     _id: int
     _system: bool
+    _revision: int | None = None
 
-    async def run(self, sheet: ContactSheet) -> Imported:
+    async def run(self, sheet: ContactSheet, approve: Callable[[Plan], None]) -> Plan:
         try:
             slices: _Slices = await self._read(_prepare, sheet, self._system)
+            approve(slices.plan)
+            self._revision = slices.revision
             await self._stage(slices)
-            await self._write(self._publish, slices.outcome.counts)
+            await self._write(self._publish, slices.plan.counts)
         except (Exception, KeyboardInterrupt) as error:
             if is_outage(error):
                 raise
@@ -185,7 +206,7 @@ class _Attempt:
                 await self._write(lambda request: imports.abandon(request.tx, self._id))
                 await self._discard_abandoned()
             raise
-        return slices.outcome
+        return slices.plan
 
     async def _discard_abandoned(self) -> None:
         while await self._write(self._discard_some):
@@ -198,9 +219,12 @@ class _Attempt:
             new_ids += await self._write(self._add, additions)
         for revisions in slices.revisions:
             await self._write(self._revise, revisions)
-        stored_ids = dict(zip(slices.planned_ids, new_ids, strict=True))
+        planned_ids = (entry.id for entry in slices.plan.added)
+        stored_ids = dict(zip(planned_ids, new_ids, strict=True))
         for members in slices.members:
             await self._write(self._join, members, stored_ids)
+        for told in slices.told:
+            await self._write(self._tell, told, stored_ids)
 
     def _discard_some(self, request: Request) -> bool:
         imports.renew(request.tx, self._id, request.actor, request.now)
@@ -209,6 +233,10 @@ class _Attempt:
     def _check(self, request: Request) -> None:
         entries.require_right(request, Contact(system=self._system))
         if not imports.renew(request.tx, self._id, request.actor, request.now):
+            raise _Abandoned
+        if self._revision is not None and self._revision != objects.revision(
+            request.tx
+        ):
             raise _Abandoned
 
     def _add(self, request: Request, additions: list[Addition]) -> Sequence[int]:
@@ -228,6 +256,17 @@ class _Attempt:
             objects.append_members(
                 request.tx, parent_id, member_ids, position, self._id
             )
+
+    def _tell(
+        self, request: Request, told: list[_Told], stored_ids: dict[int, int]
+    ) -> None:
+        self._check(request)
+        events, author = [], request.author
+        for verb, entry, phrases in told:
+            stored = evolve(entry, id=stored_ids.get(entry.id, entry.id))
+            summary = audit.sentence(verb, stored, [*phrases, "by an import"])
+            events += audit.events(author, Topic.OBJECT, summary)
+        imports.stage_events(request.tx, self._id, events)
 
     def _publish(self, request: Request, counts: Counter[str]) -> None:
         self._check(request)

@@ -23,3 +23,20 @@ CREATE TABLE duty_records (
 );
 CREATE UNIQUE INDEX duty_records_by_object ON duty_records (object_id, since);
 CREATE INDEX duty_records_by_owner ON duty_records (owner_id) WHERE owner_id IS NOT NULL;
+
+ALTER TABLE audit ADD COLUMN last_at DOUBLE PRECISION;
+ALTER TABLE audit ADD COLUMN os_user TEXT NOT NULL DEFAULT '';
+-- What a search looks in: the entry without case or accents. Older entries have none.
+ALTER TABLE audit ADD COLUMN folded TEXT;
+-- The import that staged it, as in `objects`.
+ALTER TABLE audit ADD COLUMN added_by BIGINT;
+CREATE INDEX audit_added ON audit (added_by) WHERE added_by IS NOT NULL;
+
+ALTER TABLE tokens ADD COLUMN last_used_at DOUBLE PRECISION;
+ALTER TABLE tokens ADD COLUMN last_used_from TEXT NOT NULL DEFAULT '';
+-- So that the audit log can say whose was tried. They outlive their accounts.
+CREATE TABLE revoked_tokens (
+    digest TEXT PRIMARY KEY,
+    account TEXT NOT NULL,
+    name TEXT NOT NULL
+);

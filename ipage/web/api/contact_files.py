@@ -2,15 +2,18 @@
 
 from functools import partial
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from ipage.core.directory import contact_import, sheet_reading
-from ipage.core.request import asked_through
+from ipage.core.directory.import_changes import ImportChange
+from ipage.core.directory.import_plans import Plan
+from ipage.core.request import Request
 from ipage.model.account import Account
 from ipage.model.hints import recast
 from ipage.timing import sleep
+from ipage.web.api import shapes
 from ipage.web.api.operation import Operations
-from ipage.web.exchange import Call
+from ipage.web.exchange import Answer, Call, as_json
 from ipage.wire.contact_sheet import Choices
 
 operations = Operations()
@@ -25,7 +28,8 @@ class Importing:
         each row takes the first that is filled.
     @ivar sheet: Which of a workbook's.
     @ivar encoding: A CSV file's, if it is not Unicode.
-    @ivar dry_run: Only say what would be done.
+    @ivar dry_run: Only say what would be done: each change, and their fingerprint.
+    @ivar expect: A dry run's fingerprint. With any other changes, it is refused.
     """
 
     system: bool = False
@@ -34,16 +38,23 @@ class Importing:
     sheet: str = ""
     encoding: str = ""
     dry_run: bool = False
+    expect: str = ""
 
 
 @frozen
 class ImportedContacts:
-    """@ivar warnings: For a person to read: what was guessed or left out."""
+    """
+    @ivar warnings: For a person to read: what was guessed or left out, and what may
+        be a mistake.
+    @ivar changes: Only for a dry run, as is `fingerprint`.
+    """
 
     added: int
     updated: int
     unchanged: int
     warnings: tuple[str, ...]
+    changes: tuple[ImportChange, ...] | None = None
+    fingerprint: str | None = None
 
 
 @operations.add(
@@ -54,27 +65,41 @@ class ImportedContacts:
     takes=bytes,
     gives=ImportedContacts,
 )
-async def import_contacts(
-    call: Call, account: Account, query: Importing
-) -> ImportedContacts:
+async def import_contacts(call: Call, account: Account, query: Importing) -> Answer:
     switchboard, system = call.switchboard, query.system
     how, choices = 'Give the parameter "{}".', recast(query, Choices)
     sheet = await call.search(
         account, sheet_reading.read, call.body, choices, how, system=system
     )
-    if query.dry_run:
-        done = await call.search(account, contact_import.dry_run, sheet, system)
-    else:
-        done = await contact_import.import_contacts(
-            partial(switchboard.search, account),
-            lambda rule, *args: switchboard.write(
-                account, asked_through("API", call.head.client, rule), *args
-            ),
-            partial(sleep, switchboard.reactor),
-            sheet,
-            system=system,
+    approve = partial(contact_import.check_expected, fingerprint=query.expect)
+
+    def preview(request: Request) -> Answer:
+        """It may be megabytes, so is written out on this thread."""
+        plan = contact_import.dry_run(request, sheet, system)
+        approve(plan)
+        shown = evolve(
+            _counted(plan), changes=tuple(plan.changes), fingerprint=plan.fingerprint
         )
-    counts = done.counts
+        return as_json(shapes.dump(shown))
+
+    if query.dry_run:
+        return await call.search(account, preview)
+    done = await contact_import.import_contacts(
+        partial(switchboard.search, account),
+        partial(call.write, account),
+        partial(sleep, switchboard.reactor),
+        sheet,
+        system=system,
+        approve=approve,
+    )
+    document = shapes.dump(_counted(done))
+    del document["changes"], document["fingerprint"]
+    document["warnings"] += call.edit.warnings
+    return as_json(document)
+
+
+def _counted(plan: Plan) -> ImportedContacts:
+    counts = plan.counts
     return ImportedContacts(
-        counts["added"], counts["updated"], counts["unchanged"], tuple(done.warnings)
+        counts["added"], counts["updated"], counts["unchanged"], tuple(plan.warnings)
     )

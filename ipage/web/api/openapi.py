@@ -18,6 +18,7 @@ from ipage.model.directory import Entry
 from ipage.web.api import (
     account,
     activity,
+    audit,
     contact_files,
     objects,
     rotas,
@@ -38,6 +39,7 @@ OPERATIONS = [
     *objects.operations,
     *rotas.operations,
     *contact_files.operations,
+    *audit.operations,
 ]
 
 _SIMPLE: dict[Any, Schema] = {

@@ -6,7 +6,7 @@ from operator import or_
 from attrs import evolve
 
 from ipage.core.accounts import passwords, rights, ties
-from ipage.core.admin import account_admin
+from ipage.core.admin import account_admin, audit_log
 from ipage.core.directory import preferences, recipients
 from ipage.core.request import Request, require
 from ipage.model.account import DEFAULT_PERMISSIONS, Account, Permission, Role
@@ -201,12 +201,18 @@ async def rename_types(visit: Visit) -> Answer:
 
 
 @screens.get("/audit")
-async def audit_log(visit: Visit) -> Answer:
+async def show_audit_log(visit: Visit) -> Answer:
     form = visit.form
 
     def gather(request: Request) -> Values:
-        topic, before = form.choice("topic", Topic), form.id("before")
-        part = account_admin.audit_log(request, topic, form.search, before, ROWS)
+        wanted = audit_log.Wanted(
+            topic=form.choice("topic", Topic),
+            account=form.text("account"),
+            search=form.search,
+            since=form.time("since", "first day"),
+            until=form.time("until", "last day"),
+        )
+        part = audit_log.read(request, wanted, form.id("before"), ROWS)
         return {"part": part, "topics": list(Topic)}
 
     return await visit.show("audit.html", gather)

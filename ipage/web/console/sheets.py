@@ -1,9 +1,14 @@
 """Sheets in and out: importing contacts, exporting them, and running reports."""
 
-import hashlib
 from functools import partial
 
-from ipage.core.directory import contact_import, entries, import_plans, sheet_reading
+from ipage.core.directory import (
+    contact_export,
+    contact_import,
+    entries,
+    import_plans,
+    sheet_reading,
+)
 from ipage.core.history import report_mail
 from ipage.core.request import Request
 from ipage.model.directory import Contact
@@ -12,7 +17,6 @@ from ipage.timing import sleep
 from ipage.web import downloads
 from ipage.web.console.visit import Screens, Values, Visit
 from ipage.web.exchange import MAX_BODY, Answer
-from ipage.wire import contact_sheet
 from ipage.wire.contact_sheet import Choices, ContactSheet
 
 ROWS_SHOWN = 100
@@ -46,31 +50,32 @@ async def import_contacts(visit: Visit) -> Answer:
         column=[form.text("column")],
     )
 
-    def read(request: Request) -> tuple[ContactSheet, str]:
+    def read(request: Request) -> ContactSheet:
         entries.require_right(request, Contact(system=system))
         if not data:
             raise Refusal("Choose a file that has something in it.")
-        digest = hashlib.sha256(f"{system} {choices!a} ".encode() + data).hexdigest()
         how = "Fill in the {}."
-        return sheet_reading.read(request, data, choices, how, system=system), digest
+        return sheet_reading.read(request, data, choices, how, system=system)
 
-    parsed, digest = await visit.search(read)
-    if form.text("seen") != digest:
+    sheet, seen = await visit.search(read), form.text("seen")
 
-        def gather(request: Request) -> Values:
-            plan = import_plans.plan(request, parsed, system=system)
-            return _importing(request) | {
-                "plan": plan,
-                "counts": plan.counts,
-                "digest": digest,
-                "shown": ROWS_SHOWN,
-            }
+    def gather(request: Request) -> Values:
+        plan = import_plans.plan(request, sheet, system=system)
+        return _importing(request) | {"plan": plan, "shown": ROWS_SHOWN}
 
+    if not seen:
         return await visit.show("import.html", gather)
-    wait = partial(sleep, visit.switchboard.reactor)
-    done = await contact_import.import_contacts(
-        visit.search, visit.write, wait, parsed, system=system
-    )
+    try:
+        done = await contact_import.import_contacts(
+            visit.search,
+            visit.write,
+            partial(sleep, visit.switchboard.reactor),
+            sheet,
+            system=system,
+            approve=partial(contact_import.check_expected, fingerprint=seen),
+        )
+    except contact_import.Outdated:
+        return await visit.show("import.html", gather)
     said = ", ".join(
         f"{done.counts[each]:,} {each}" for each in ("added", "updated", "unchanged")
     )
@@ -85,9 +90,9 @@ async def export_contacts(visit: Visit) -> Answer:
     system = visit.form.text("scope") == "system"
 
     def rule(request: Request) -> Answer:
-        rows = contact_import.export_contacts(request, system=system)
+        lines = contact_export.lines(request, system=system)
         name = "shared contacts" if system else "contacts"
-        return downloads.as_csv(request, name, contact_sheet.write(rows))
+        return downloads.as_csv(request, name, lines)
 
     return await visit.search(rule)
 

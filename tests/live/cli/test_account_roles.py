@@ -36,8 +36,8 @@ def test_each_option_is_set_kept_undone_and_audited(site):
     site.ok("account", "set", "jo", "--role=none", "--contact=", "--no-directory-only")
     assert standing(site, "jo") == standing(site, "ops") == (None, None, False, 4)
     log = site.ok("account", "audit-log")
-    assert "set its role to sender (was responder)" in log
-    assert "untied it from" in log and "kept it to the directory" in log
+    assert "set role from responder to sender" in log
+    assert 'contact from "Jo Patel" to none' in log and "directory only yes" in log
 
 
 def test_a_former_admin_keeps_nothing_by_the_name(site):

@@ -1,5 +1,6 @@
 """The command, the API and the console read a contact file alike."""
 
+import json
 import re
 
 import pytest
@@ -76,3 +77,58 @@ def test_a_number_with_an_extension_is_refused_where_it_would_be_dialled(world):
     said = world.cli(*command, input=f"{sheet}carrier2").output
     assert "Row 2" in said and "may be two numbers" in said
     assert "1 added" in world.ok(*command, input=f"{sheet}site")
+
+
+OLD, NEW, OTHER = (
+    f"name,address,carrier,notes\nAnn,{address},site,{notes}".encode()
+    for address, notes in [(111, "Bleep first"), (222, ""), (333, "")]
+)
+
+
+async def preview_by_command(world):
+    said = await by_command(world, NEW, preview=True)
+    assert "site:111 -> site:222" in said and "Bleep first -> (none)" in said
+    expect = re.search(r"--expect (\w+)", said)[1]
+    return lambda: by_command(world, NEW, expect=expect)
+
+
+async def preview_by_api(world):
+    shown = await Api(world).ok("POST", "contacts/import?dry_run=true", NEW)
+    assert shown["changes"][0]["fields"] == [
+        {"field": "address", "old": "site:111", "new": "site:222"},
+        {"field": "notes", "old": "Bleep first", "new": ""},
+    ]
+    options = "--account=ops", "--dry-run", "--json"
+    assert json.loads(world.ok("contact", "import", "-", *options, input=NEW)) == shown
+    return lambda: by_api(world, NEW, expect=shown["fingerprint"])
+
+
+async def preview_by_console(world):
+    ops = await Operator(world).log_in()
+    page = await ops.upload(NEW)
+    assert "site:111 → site:222" in page.words and "Bleep first → none" in page.words
+    seen = re.search(r'name="seen" value="(\w+)', page.text)[1]
+
+    async def confirm():
+        return (await ops.upload(NEW, seen=seen)).words
+
+    return confirm
+
+
+@pytest.mark.parametrize(
+    "preview", [preview_by_command, preview_by_api, preview_by_console]
+)
+@ensureDeferred
+async def test_each_way_shows_the_changes_and_makes_no_others(world, preview):
+    def address():
+        return world.json("contact", "list", "--account=ops")[0]["address"]
+
+    world.start(dead_carrier(), http={})
+    assert 'Add contact "Ann"' in await by_command(world, OLD)
+    confirm = await preview(world)
+    await by_command(world, OTHER)
+    assert "Nothing was imported" in await confirm()
+    assert address() == "333"
+    await by_command(world, OLD)
+    await confirm()
+    assert address() == "222"

@@ -352,3 +352,40 @@ def test_someone_elses_number_is_taken_only_if_it_is_chosen(column):
     with pytest.raises(Ambiguous, match="No column seems"):
         read(data, AddressType.MOBILE)
     assert addresses(data, column=[column]) == {"Ann": "07700900123"}
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "Name,Pager\nAnn,0104\nTotal,1",
+        "Name,Pager\nAnn,0104\nGrand total:,104",
+        'Name,Pager\nSubtotal,"1,234"\nAnn,0104\nTOTAL: 1,',
+        "Ward,Name,Pager\n3,Ann,0104\nTotal,,1",
+        "name,address,carrier\nAnn,0104,site\nTotal,1 contact,",
+        "name,address,carrier\nAnn,0104,site\nSumme,1,1",
+        xlsx(PAGERS, ["Ann", "0104"], ["Total", "=COUNTA(B2:B2)"]),
+    ],
+    ids=range(7),
+)
+def test_a_row_of_totals_is_left_out_and_named(data):
+    assert addresses(data) == {"Ann": "0104"}
+    assert "as a total" in " ".join(read(data).warnings)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "name,address,carrier\nTotal,5550100,site",
+        "Name,Pager\nTotal,0104",
+        "Name,Pager\nTotal Care,5550100",
+        "First Name,Last Name,Pager\nSum,Wong,5550100",
+    ],
+)
+def test_a_contact_may_have_such_a_name(data):
+    assert len(addresses(data)) == 1
+
+
+def test_a_sites_own_columns_are_not_taken_for_an_exports():
+    sheet = read("name,address,carrier,kind,members,namesake\nAnn,5,site,group,3,no")
+    assert sheet.warnings == ["Ignored columns: kind, members, namesake."]
+    assert (len(sheet.rows), sheet.groups) == (1, [])
