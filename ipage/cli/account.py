@@ -15,6 +15,7 @@ from ipage.cli.output import Record, json_option, show, show_one
 from ipage.cli.site import Site, Transaction, pass_site
 from ipage.core.accounts import accounts, passwords, rights, ties
 from ipage.core.admin import account_admin, account_warnings
+from ipage.core.directory import own_duty
 from ipage.core.directory.preferences import DETAILS, change_details
 from ipage.core.history.views import moment
 from ipage.core.request import Request
@@ -178,6 +179,27 @@ def set_details(
 
     site.change(name, rule)
     click.echo(f'Changed "{name}".')
+
+
+@account.command()
+@click.argument("name")
+@click.option(
+    "--days",
+    type=click.IntRange(1, own_duty.MAX_DAYS),
+    default=own_duty.DAYS,
+    metavar="N",
+    show_default=True,
+    help="How far ahead to look.",
+)
+@json_option
+@pass_site
+def duty(site: Site, name: str, days: int, as_json: bool) -> None:
+    """List when an account's contact is on duty, on any shared rota."""
+    with site.acting(name) as request:
+        records = list(map(asdict, own_duty.coming(request, days)))
+        why = "has no duty then" if request.actor.contact_id else "has no contact"
+    columns = ["rota", "start", "end", "source", "through"]
+    show(records, columns, as_json, f'"{name}" {why}.')
 
 
 _PERMISSIONS = click.argument(
