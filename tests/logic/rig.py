@@ -1,8 +1,10 @@
 """Core on a fake clock, with a real database and no threads."""
 
 import tempfile
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
+from unittest.mock import patch
 
 from hypothesis import settings
 from twisted.internet.defer import Deferred
@@ -13,9 +15,11 @@ from zope.interface import implementer
 
 from ipage.core.accounts import accounts
 from ipage.core.directory import entries
+from ipage.core.dispatch import sweeper
 from ipage.core.dispatch.carrier_service import Host
 from ipage.core.dispatch.dispatcher import Dispatcher
 from ipage.core.dispatch.sweeper import Sweeper
+from ipage.core.jobs import escalator, timetable
 from ipage.core.jobs.escalator import Escalator
 from ipage.core.jobs.reports import Reports
 from ipage.core.jobs.schedules import Schedules
@@ -39,13 +43,31 @@ from ipage.model.refusal import Refusal
 from ipage.store import cluster, history, messages
 from ipage.store.database import Database
 from ipage.timing import sleep
-from tests import new_databases
+from tests import new_databases, postgresql
 
 START = 1_800_000_000.0
 # Nothing here tests a sync, so none need be waited for.
 IN_MEMORY = "/dev/shm" if Path("/dev/shm").is_dir() else None
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
+
+
+RARE_POLL_SECONDS = 15
+
+
+@contextmanager
+def polling_rarely():
+    """
+    Idle polls, one a second, are most of what a long wait costs on PostgreSQL.
+
+    The same tests keep the real periods on SQLite.
+    """
+    with (
+        patch.object(sweeper, "SWEEP_SECONDS", RARE_POLL_SECONDS),
+        patch.object(escalator, "POLL_SECONDS", RARE_POLL_SECONDS),
+        patch.object(timetable, "POLL_SECONDS", RARE_POLL_SECONDS),
+    ):
+        yield
 
 
 class Reactor(Clock):
@@ -67,6 +89,12 @@ class Reactor(Clock):
     def run_for(self, seconds):
         """Unlike `advance`, visit each timer at its own time."""
         end = self.seconds() + seconds
+        if postgresql.WANTED and seconds > 3 * RARE_POLL_SECONDS:
+            with polling_rarely():
+                self._run_until(end - RARE_POLL_SECONDS)
+        self._run_until(end)
+
+    def _run_until(self, end):
         while self.calls and (due := min(c.getTime() for c in self.calls)) <= end:
             self.rightNow = max(due, self.rightNow)
             self.advance(0)
