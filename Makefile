@@ -22,7 +22,7 @@ test-slow: $(VENV)/.has-test
 # The tests that lean on the store, each in a schema of a throw-away cluster.
 test-postgresql: $(VENV)/.has-test
 	IPAGE_TEST_DATABASE=postgresql $(BIN)/pytest -n 3 \
-		tests/logic/store tests/logic/core --ignore=tests/logic/core/jobs/test_schedules.py \
+		tests/logic/store tests/logic/core -k "not test_a_year_keeps_wall_time" \
 		tests/live/store \
 		tests/live/web/test_api.py tests/live/cli/test_operations.py \
 		tests/released/test_databases.py
