@@ -10,7 +10,7 @@ from collections.abc import Collection, Sequence
 
 from ipage.model.account import SITE, Account
 from ipage.model.directory import Entry
-from ipage.store import objects
+from ipage.store import duty_records, objects
 from ipage.store.table import marks
 from ipage.store.transaction import Transaction
 
@@ -42,6 +42,7 @@ def share(tx: Transaction, owner: Account, ids: Collection[int]) -> None:
     """It abandons the imports that were planned on either side of the change."""
     sql = f"UPDATE objects SET system = TRUE WHERE id {tx.among}"
     tx.run(sql, json.dumps(list(ids)))
+    duty_records.note_owners(tx, ids)
     tx.run("UPDATE imports SET abandoned = TRUE WHERE scope IN ('', ?)", owner.name)
     objects.note_change(tx)
 

@@ -9,7 +9,7 @@ from attrs import define, evolve, frozen
 
 from ipage.core import audit
 from ipage.core.change_wording import Wording, quoted
-from ipage.core.directory import entries, import_plans
+from ipage.core.directory import duty_records, entries, import_plans
 from ipage.core.directory.import_plans import Plan
 from ipage.core.request import Request
 from ipage.model.audit import Topic
@@ -271,6 +271,7 @@ class _Attempt:
     def _publish(self, request: Request, counts: Counter[str]) -> None:
         self._check(request)
         imports.publish(request.tx, self._id)
+        duty_records.note_import(request, self._id)
         summary = (
             f"Imported {'system' if self._system else 'private'} contacts: "
             f"{counts['added']} added, {counts['updated']} updated"

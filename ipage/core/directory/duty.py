@@ -36,6 +36,11 @@ _WARNINGS_OF_A_KIND = 10
 
 def prepare_rota(request: Request, old: Rota | None, new: Rota) -> Rota:
     zone_of(new, request.zone)
+    try:
+        zone_of(old or new, request.zone)
+    except Refusal:
+        # The machine has lost the old zone, and this edit is the way out.
+        old = old and evolve(old, timezone=new.timezone)
     if not 1 <= new.hours <= MAX_HOURS:
         raise Refusal(f"A rota's period must be 1 to {MAX_HOURS} hours.")
     if new.members and new.start is None:

@@ -13,7 +13,7 @@ from datetime import UTC, timedelta, tzinfo
 from attrs import evolve
 
 from ipage.core.directory.on_duty import KINDS, Present
-from ipage.core.directory.shifts import wall_time, zone_named, zone_of
+from ipage.core.directory.shifts import wall_time, zone_named
 from ipage.core.request import Request
 from ipage.model.directory import Contact, Entry
 from ipage.model.duty import Rota
@@ -82,7 +82,7 @@ def _changes(
         assert latest is not None
         new = latest._replace(since=since, document=None)
     if latest and latest.kind == Rota.noun and latest.since < since:
-        return [_cut_short(latest, zone, since), new]
+        return [_cut_short(latest, since), new]
     return [new]
 
 
@@ -104,12 +104,12 @@ def _name_of(zone: tzinfo) -> str:
     return ""
 
 
-def _cut_short(version: Version, zone: tzinfo, end: float) -> Version:
+def _cut_short(version: Version, end: float) -> Version:
     """Without what came after its time, or each edit would keep a whole roster."""
     rota = _entry(version)
     if not isinstance(rota, Rota):
         return version
-    last = wall_time(end, zone_of(rota, zone)) + timedelta(hours=2)
+    last = wall_time(end, UTC) + timedelta(days=1)
     rota = evolve(
         rota,
         overrides=tuple(cover for cover in rota.overrides if cover.start < last),

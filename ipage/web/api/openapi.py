@@ -56,6 +56,12 @@ _SIMPLE: dict[Any, Schema] = {
         "description": "1 is the most urgent. Answers have the number.",
     },
 }
+_WARNINGS: Schema = {
+    "type": "array",
+    "items": _SIMPLE[str],
+    "description": "What else an edit did, if anything.",
+    "readOnly": True,
+}
 _IDEMPOTENCY_KEY = {
     "name": "Idempotency-Key",
     "in": "header",
@@ -103,6 +109,8 @@ class _Writer:
                 found[name]["description"] = meanings[name]
             if issubclass(cls, Entry) and name in objects.SET_BY_SERVER:
                 found[name]["readOnly"] = True
+        if issubclass(cls, Entry):
+            found["warnings"] = _WARNINGS
         return found
 
     def _object(self, properties: dict[str, Schema], cls: type | None = None) -> Schema:

@@ -3,6 +3,7 @@
 import re
 import shlex
 from contextlib import closing
+from datetime import UTC, datetime, timedelta
 from html import unescape
 
 import pytest
@@ -34,6 +35,15 @@ def run(world):
 def names(world, *options):
     found = world.json("rota", "shifts", "Duty", "--account=ops", *options)
     return " ".join(shift["name"] for shift in found)
+
+
+def move_the_record_back(world):
+    """By over six weeks."""
+    with (
+        closing(world.location.open()) as connection,
+        connection.transaction(write=True) as tx,
+    ):
+        tx.run("UPDATE duty_records SET since = since - 4000000")
 
 
 def test_commands_say_who_is_on_after_each_edit(world, run):
@@ -141,11 +151,20 @@ async def test_an_operator_arranges_cover_beside_others(world, run):
 @ensureDeferred
 async def test_the_calendar_shows_the_past(world, run):
     run("rota set Duty --default Ann")
-    with (
-        closing(world.location.open()) as connection,
-        connection.transaction(write=True) as tx,
-    ):
-        tx.run("UPDATE duty_records SET since = since - 4000000")
+    move_the_record_back(world)
     run("rota set Duty --default Bo")
     words = (await (await Operator(world).log_in()).get(f"/{ROTA}?week=-4")).words
     assert words.count("Ann default") == 28
+
+
+def test_the_past_has_what_an_import_changed(world, run, tmp_path):
+    run("group add Team --system --contact Ann")
+    run("rota set Duty --default Team")
+    (sheet := tmp_path / "a.csv").write_text(
+        "name,address,carrier,groups\nDi,2,site,Team\n"
+    )
+    assert run(f"contact import {sheet} --system").exit_code == 0
+    move_the_record_back(world)
+    yesterday = f"{datetime.now(UTC) - timedelta(days=1):%F}"
+    [shift] = world.json("rota", "shifts", "Duty", "--account=ops", "--at", yesterday)
+    assert shift["people"] == ["Ann", "Di"]

@@ -1,11 +1,14 @@
 from datetime import UTC, timedelta
 from zoneinfo import ZoneInfo
 
+from ipage.core.accounts import accounts
 from ipage.core.directory import cover, duties, entries
 from ipage.core.jobs.duty_recorder import DutyRecorder
+from ipage.model.account import ALL_PERMISSIONS
 from ipage.model.directory import Contact, Group
 from ipage.model.duty import Rota
 from ipage.model.roster import DatedTurn
+from ipage.store import ownership
 from tests.logic.core.directory.case import RotaCase, hours
 from tests.logic.rig import at
 
@@ -94,6 +97,16 @@ class PastTests(RotaCase):
         self.assertIn(
             "no rota", self.refused(duties.at_time, id, at("2030-01-02 10:00"))
         )
+
+    def test_once_shared_it_is_everyones_and_outlasts_its_maker(self):
+        maker = self.add_account("maker", ALL_PERMISSIONS)
+        eve = self.add(Contact(name="Eve", carrier_id=1, address="5"), who=maker)
+        rota = self.add(Rota(name="Own", default=eve.id), who=maker)
+        self.set_time("2030-01-03 00:00")
+        self.write(ownership.share, maker, [eve.id, rota.id])
+        while not self.write(accounts.remove, maker, with_objects=True):
+            pass
+        self.assertEqual(self.then("02 10:00", rota.id), ("Eve", ["Eve"]))
 
     def start_recorder(self):
         DutyRecorder(self.switchboard, self.database).startService()

@@ -8,6 +8,7 @@ from ipage.model.duty import NOBODY, Override, Policy, Rota, Step, WeeklyHours
 from ipage.model.order import Order
 from ipage.model.roster import DatedTurn, Roster
 from ipage.model.schedule import Day
+from ipage.store import objects
 from tests.logic.core.directory.case import RotaCase, hours
 from tests.logic.rig import at
 
@@ -87,6 +88,11 @@ class RunningTurnTests(RotaCase):
             self.change(**fields)
             self.assertIn("new zone", self.change(timezone="Asia/Tokyo"))
             self.assertEqual(self.listed(2), ["02 09:00 Di", "02 12:00 Bo"])
+
+    def test_a_zone_that_the_machine_has_lost_can_be_replaced(self):
+        self.write(objects.update, evolve(self.get(), timezone="Gone/Away"))
+        self.change(timezone="UTC")
+        self.assertEqual(self.paged(), ["Bo"])
 
     def test_before_the_first_hand_over_there_is_nothing_to_keep(self):
         self.change(start=at("2030-02-01 08:00"), default=self.di)
