@@ -151,13 +151,11 @@ def added(request: Request, entry: Entry) -> None:
 
 
 def changed(request: Request, old: Entry, new: Entry) -> None:
-    """What was private stays unsaid, on whichever side of the change it is."""
-    if old.system and new.system:
+    """The values that an object had while it was private stay unsaid."""
+    if old.system:
         phrases = list(_wording(request, old, new).changes(old, new))
     elif new.system:
         phrases = ["shared from no to yes", *_contents(request, new)]
-    elif old.system:
-        new, phrases = old, ["shared from yes to no"]
     else:
         phrases = [", ".join(map(field_in_words, differences(old, new)))]
     if any(phrases):
@@ -196,7 +194,3 @@ def _record_object(
     request: Request, verb: str, entry: Entry, phrases: Iterable[str]
 ) -> None:
     record(request.tx, request.author, Topic.OBJECT, sentence(verb, entry, phrases))
-
-
-def in_words(fields: Iterable[str]) -> str:
-    return ", ".join(map(field_in_words, fields))

@@ -32,7 +32,6 @@ from ipage.core.directory.recurrence import LAST_YEAR
 from ipage.core.request import Request
 from ipage.core.routing import quiet_hours
 from ipage.model.account import Account, Permission
-from ipage.model.audit import Topic
 from ipage.model.directory import MEMBER_FIELDS, Contact, Entry, Folder, Group, Template
 from ipage.model.duty import Policy, Rota
 from ipage.model.hints import field_types
@@ -201,7 +200,7 @@ def add(request: Request, entry: E) -> E:
     stored = objects.insert(request.tx, checked, request.actor)
     KINDS[type(entry)].plan(request, None, stored)
     duty_records.note_edit(request, stored)
-    _record(request, f"Added {audit.title(stored)}")
+    audit.added(request, stored)
     return stored
 
 
@@ -219,13 +218,9 @@ def _replace(request: Request, old: E, entry: E, audited: bool = True) -> E:
     objects.update(request.tx, new)
     KINDS[type(entry)].plan(request, old, new)
     duty_records.note_edit(request, new)
-    if audited and (changed := audit.differences(old, new)):
-        _record(request, f"Changed {audit.title(new)}: {audit.in_words(changed)}")
+    if audited:
+        audit.changed(request, old, new)
     return new
-
-
-def _record(request: Request, summary: str) -> None:
-    audit.record(request.tx, request.author, Topic.OBJECT, summary)
 
 
 def check_name(entry: Entry) -> None:
@@ -291,9 +286,9 @@ def delete(request: Request, cls: type[Entry], id: int) -> None:
     duty.check_unneeded(request, entry)
     _check_no_page_is_held(request, entry)
     ties.release(request, entry)
+    audit.removing(request, entry)
     objects.delete(request.tx, entry)
     duty_records.note_edit(request, entry)
-    _record(request, f"Removed {audit.title(entry)}")
 
 
 def _check_no_page_is_held(request: Request, entry: Entry) -> None:
@@ -345,7 +340,7 @@ def assign(request: Request, cls: type[Entry], ids: Iterable[int]) -> None:
     added = objects.usable(request.tx, cls, None, sorted(wanted - held))
     if added or held - wanted:
         objects.assign(request.tx, request.actor, added, held - wanted)
-        _record(request, f"Changed which system {cls.plural()} it is assigned")
+        audit.assigned(request, cls, added, held - wanted)
 
 
 def may_change(request: Request, entry: Entry) -> bool:

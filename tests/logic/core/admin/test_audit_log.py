@@ -8,7 +8,7 @@ from attrs import evolve
 
 from ipage.core import audit
 from ipage.core.accounts import accounts, logins, passwords, sessions, tokens
-from ipage.core.admin import account_admin, audit_log
+from ipage.core.admin import audit_log
 from ipage.core.change_wording import Wording
 from ipage.core.directory import entries
 from ipage.model.account import ALL_PERMISSIONS, Account
@@ -106,9 +106,8 @@ class Values(AuditCase):
 
     def test_an_accounts_limit(self):
         for limit in (5, 60):
-            self.act(
-                account_admin.change, self.account.id, rate_limit=limit, who=self.boss
-            )
+            old = self.read(accounts.named, "ops")
+            self.write(accounts.change, old, evolve(old, rate_limit=limit), self.by)
         self.assertIn("set rate limit from 5 to 60", self.said()[-1])
 
     def test_no_text_and_nothing_private(self):
