@@ -212,7 +212,8 @@ class Matcher:
             if self._scope.named(cls, entry.name):
                 raise Conflict(f"There is already a {cls.noun} {quote(entry.name)}.")
         entries.check_limits(entry)
-        new = evolve(entry, id=next(self._new_ids), system=self._scope.system)
+        owner, system = self._request.actor.name, self._scope.system
+        new = evolve(entry, id=next(self._new_ids), owner=owner, system=system)
         self._scope.put(new)
         return new
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from attrs import evolve, frozen
 
-from ipage.core.directory import entries
+from ipage.core.directory import entries, nesting
 from ipage.core.directory.import_changes import (
     FieldChange,
     ImportChange,
@@ -160,25 +160,21 @@ class _Planner:
         return copies
 
     def _check_nesting(self) -> None:
-        for group_id, members in self._joining.items():
-            group = self._scope.by_id[group_id]
-            for id, number in members.items():
-                member = self._scope.by_id[id]
-                if not isinstance(member, Contact) and self._leads_to(id, group_id):
-                    self._problems.setdefault(
-                        number,
-                        f"The group {quote(group.name)} would be inside itself, "
-                        f"through the {member.noun} {quote(member.name)}.",
-                    )
-
-    def _leads_to(self, start: int, wanted: int) -> bool:
-        seen, waiting = {start}, [start]
-        while waiting and wanted not in seen:
-            if entry := self._scope.by_id.get(waiting.pop()):
-                further = {*entry.references(), *self._joining.get(entry.id, ())} - seen
-                seen |= further
-                waiting += further
-        return wanted in seen
+        scope, rows = self._scope, {}
+        edits: list[tuple[Entry | None, Entry]] = []
+        for id, members in self._joining.items():
+            joining = (scope.by_id[member] for member in members)
+            if inner := [entry for entry in joining if not isinstance(entry, Contact)]:
+                rows[id] = members[inner[0].id]
+                group = entries.with_members(scope.by_id[id], inner, ())
+                edits.append((scope.stored.get(id), group))
+        if not edits:
+            return
+        added = (group for group in scope.every(Group) if group.id < 0)
+        edits += [(None, group) for group in added if group.id not in rows]
+        if refused := nesting.first_refused(self._request, edits):
+            group, refusal = refused
+            self._problems.setdefault(rows[group.id], str(refusal))
 
     def plan(self) -> Plan:
         scope, stored = self._scope, self._scope.stored

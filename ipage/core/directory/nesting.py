@@ -19,6 +19,8 @@ MAX_STAGES = 100
 MAX_DEPTH = 10
 MAX_INSIDE = 1000
 
+# An import can make a chain of any length at once, which would exhaust the stack.
+_LONGEST_PATH = 150
 _KINDS: tuple[type[Entry], ...] = (Group, Rota, Policy)
 
 
@@ -43,7 +45,26 @@ def check(request: Request, old: Entry | None, new: Entry) -> None:
     """
     if old is not None and _structure(old) == _structure(new):
         return
-    before, after = _Sizes(request), _Sizes(request, new)
+    _check(request, _Sizes(request), _Sizes(request, [new]), old, new)
+
+
+def first_refused(
+    request: Request, edits: Sequence[tuple[Entry | None, Entry]]
+) -> tuple[Entry, Refusal] | None:
+    """Like `check`, for edits that are made together. New objects need ids too."""
+    before, after = _Sizes(request), _Sizes(request, [new for _, new in edits])
+    for old, new in edits:
+        try:
+            if old is None or _structure(old) != _structure(new):
+                _check(request, before, after, old, new)
+        except Refusal as refusal:
+            return new, refusal
+    return None
+
+
+def _check(
+    request: Request, before: "_Sizes", after: "_Sizes", old: Entry | None, new: Entry
+) -> None:
     after.of(new)
     for entry in [new, *_containing(request, new)] if old else [new]:
         was = old if entry is new else entry
@@ -131,11 +152,12 @@ def _too_long(request: Request, policy: Policy, stages: int, is_edited: bool) ->
 class _Sizes:
     """Each object is measured once, however many paths lead to it."""
 
-    def __init__(self, request: Request, edited: Entry | None = None) -> None:
+    def __init__(self, request: Request, edited: Sequence[Entry] = ()) -> None:
         self._request = request
         self._directory = Present(request.tx, _KINDS)
-        if edited and edited.id:
-            self._directory.assume(edited)
+        for entry in edited:
+            if entry.id:
+                self._directory.assume(entry)
         self._known: dict[int, _Size] = {}
         self._path: list[Entry] = []
 
@@ -144,6 +166,9 @@ class _Sizes:
             if entry.id in [outer.id for outer in self._path]:
                 names = _in_words(self._request, [*self._path, entry])
                 raise Refusal(f"That would make a cycle: {names}.")
+            if len(self._path) > _LONGEST_PATH:
+                names = _in_words(self._request, self._path[: MAX_DEPTH + 1])
+                raise Refusal(f"That is more than {MAX_DEPTH} deep: {names} ...")
             self._path.append(entry)
             self._known[entry.id] = self._measure(entry)
             self._path.pop()

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ipage.core import audit
+from ipage.core.change_wording import quoted
 from ipage.core.directory import recipients
 from ipage.core.request import Request
 from ipage.model.account import Permission
@@ -46,7 +47,8 @@ def share_members(request: Request, entry: Entry) -> None:
     request.require(Permission.SET_SYSTEM_OBJECTS)
     _check_names(request, members)
     ownership.share(request.tx, request.actor, [member.id for member in members])
-    summary = f"Shared the members of {audit.title(entry)}: {_in_words(members)}"
+    names = (f"{member.noun} #{member.id} {quoted(member.name)}" for member in members)
+    summary = f"Shared the members of {audit.title(entry)}: {', '.join(names)}"
     audit.record(request.tx, request.author, Topic.OBJECT, summary)
     request.warn(f"These are now shared too: {_in_words(members)}.")
 

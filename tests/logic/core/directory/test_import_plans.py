@@ -155,9 +155,9 @@ class Preview(PlanCase):
         self.add(Rota(name="Duty", default=self.add(Group(name="All")).id))
         for row, cause in [
             ("Duty,,,,,,group,,", "already a rota"),
-            ("A,,,,,,group,A (group),", '"A" would be inside itself'),
-            ("A,,,All,,,group,All,", "inside itself"),
-            ("All,,,,,,group,Duty (rota),", 'itself, through the rota "Duty"'),
+            ("A,,,,,,group,A (group),", "cycle: A -> A"),
+            ("A,,,All,,,group,All,", "cycle: A -> All -> A"),
+            ("All,,,,,,group,Duty (rota),", "cycle: All -> Duty -> All"),
             ("A,,,,,,group,Nemo,", 'no contact, group or rota "Nemo"'),
             ("A,,,,,,group,,3", "is number 2"),
             ("A,1,c1,,,,group,,", "no address or carrier"),
@@ -175,6 +175,15 @@ class Preview(PlanCase):
             (r'exactly "\u0000",,,,,,contact,,', "NUL"),
         ]:
             self.assertIn(cause, self.plan(WHOLE, row).problems.get(2, ""), row)
+
+    def test_groups_are_no_deeper_than_the_editor_allows(self):
+        def chain(length):
+            rows = [f"G{n},,,,,,group,G{n + 1} (group)," for n in range(length - 1)]
+            return self.plan(WHOLE, *rows, f"G{length - 1},,,,,,group,,").problems
+
+        self.assertEqual(chain(10), {})
+        for length in (11, 1000):
+            self.assertIn("more than 10 deep: G0 -> G1", chain(length)[2])
 
     def test_a_rota_that_is_not_there_yet_is_left_out_with_a_warning(self):
         [warning] = self.bring(WHOLE, "All,,,,,,group,Duty (rota),").warnings
