@@ -125,6 +125,7 @@ def assemble(
             reactor, host, partial(build, carrier)
         )
     assembly.problems.extend(_unshareable(assembly))
+    assembly.problems.extend(_listened_to_twice(config))
     assembly.problems.extend(_on_several_nodes(assembly))
     assembly.problems.extend(_untestable(assembly.routes))
     return assembly
@@ -200,6 +201,15 @@ def _unshareable(assembly: Assembly) -> Iterator[str]:
             ICallingCarrier.providedBy(r.carrier) for r in sharers
         ):
             yield f'device "{device}": carriers {names} cannot share it'
+
+
+def _listened_to_twice(config: Config) -> Iterator[str]:
+    holders: dict[str, str] = {}
+    for listener in config.listeners:
+        place = listener.place
+        for name in devices_in(listener.settings):
+            if (first := holders.setdefault(name, place.title)) != place.title:
+                yield place.problem("", f'device "{name}" is already used by {first}')
 
 
 def _on_several_nodes(assembly: Assembly) -> Iterator[str]:

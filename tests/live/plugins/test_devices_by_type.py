@@ -120,3 +120,29 @@ def test_a_secret_in_an_inner_table_is_known_for_one(world):
     assembly = assembled(world, "lines: tuple[Line, ...]", lines, devices=[MODEM])
     [secret] = secrets_in(assembly.config.carriers[0].settings)
     assert secret.value == "4821"
+
+
+def test_a_listeners_inner_device_is_its_alone(world):
+    key = "lines: tuple[Line, ...]"
+    source = PLUGIN.format(key=key, building="pass") + (
+        "from twisted.application.service import Service\n"
+        "build = lambda settings, context: Service()\n"
+        "ear = ListenerType(name='ear', settings=Settings, listener=build)"
+    )
+    lines = {"lines": [{"port": "m"}]}
+    world.configure(
+        {"type": "radio", **lines},
+        listeners=[{"type": "ear", "account": "ops", **lines}] * 2,
+        devices=[MODEM],
+        server=world.plugin("radio.py", source),
+    )
+    output = world.cli("check").output
+    assert 'a listener has it, so "site" cannot send' in output
+    assert 'device "m" is already used by [[listener]]' in output
+
+
+def test_check_warns_of_a_device_that_may_be_named_in_plain_text(world):
+    assembled(world, "device: str", "m", devices=[MODEM])
+    assert "should declare it a DeviceName" in world.ok("check")
+    assembled(world, "device: str", "m", ASKING, devices=[MODEM])
+    assert "DeviceName" not in world.ok("check")
