@@ -245,7 +245,7 @@ class Conversations(Factory):
         self._converse = converse
         self.open: set[Conversation] = set()
 
-    def buildProtocol(self, addr: IAddress | None) -> Conversation:
+    def buildProtocol(self, addr: "IAddress | None") -> Conversation:
         conversation = self._converse()
         self.open.add(conversation)
         conversation.ended.addCallback(lambda _: self.open.discard(conversation))

@@ -139,7 +139,7 @@ class ListenerConfig:
     type: str
     settings: Any
     place: Place = field(eq=False)
-    kind: IListenerType | None = None
+    kind: "IListenerType | None" = None
     account: str | None = None
     carrier: str | None = None
     problem: str = ""
