@@ -58,7 +58,10 @@ def guarded(request: Request) -> Iterator[None]:
         if not edit.overrules(objections):
             raise Unconfirmed(objections, edit)
         edit.warnings[:0] = objections
-        summary = f"Confirmed an edit: {' '.join(objections)}"
+        # Not the objections themselves, which may name private objects.
+        summary = (
+            "Confirmed an edit that leaves a name in use with nobody, or someone else"
+        )
         audit.record(tx, request.author, Topic.OBJECT, summary)
 
 

@@ -11,11 +11,13 @@ from ipage.core.accounts import accounts, logins, passwords, sessions, tokens
 from ipage.core.admin import audit_log
 from ipage.core.change_wording import Wording
 from ipage.core.directory import entries
+from ipage.core.directory.graph.guard import guarded
 from ipage.model.account import ALL_PERMISSIONS, Account
 from ipage.model.audit import Author, Topic
 from ipage.model.codes import Priority
 from ipage.model.directory import Address, Contact, Group, Template
 from ipage.model.duty import Policy, Rota, Step
+from ipage.model.edit import Edit
 from ipage.model.hints import field_types
 from ipage.model.refusal import AccountDisabled, LoginRefused
 from ipage.model.report import Report, ReportEmail
@@ -120,6 +122,18 @@ class Values(AuditCase):
         self.act(entries.put, evolve(mine, address="secret", carrier_id=1))
         self.act(entries.delete, Contact, mine.id)
         self.assertEqual(len(self.said(search="private contact")), 3)
+        self.assertEqual(self.said(search="secret"), [])
+
+    def test_a_confirmed_edit_names_no_private_dependant(self):
+        ann = self.shared(Contact(name="Ann", address="1", carrier_id=1))
+        self.add(Policy(name="secret", steps=(Step(ann.id),)))
+
+        def clear(request):
+            with guarded(forced := evolve(request, edit=Edit(force=True))):
+                entries.put(forced, evolve(ann, address=""))
+
+        self.act(clear, who=self.boss)
+        self.assertIn("Confirmed an edit", self.said()[-1])
         self.assertEqual(self.said(search="secret"), [])
 
     def test_a_name_cannot_pass_for_a_change(self):
