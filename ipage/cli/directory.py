@@ -78,14 +78,36 @@ contact = commands(
     _warn_of_contact,
 )
 group = commands(
-    Group, "Manage groups: contacts that are paged together.", ["contacts"]
+    Group,
+    "Manage groups: contacts, groups and rotas that are paged together.",
+    ["contacts"],
 )
+
+
+def _describe_template(request: Request, template: Template) -> Record:
+    priority = None if template.priority is None else int(template.priority)
+    return {"text": template.text, "priority": priority}
+
+
+def _change_template(
+    request: Request, template: Template, changes: dict[str, Any]
+) -> Template:
+    if changes.pop("no_priority", False):
+        template = evolve(template, priority=None)
+    return evolve(template, **changes)
+
+
 template = commands(
     Template,
-    "Manage templates: texts for clients to offer.",
+    "Manage templates: texts, each perhaps with recipients and a priority.",
     ["text"],
-    [click.option("--text")],
-    lambda request, template: {"text": template.text},
+    [
+        click.option("--text"),
+        click.option("--priority", type=Member(Priority)),
+        click.option("--no-priority", is_flag=True, help="Leave it to the sender."),
+    ],
+    _describe_template,
+    _change_template,
 )
 folder = commands(
     Folder,

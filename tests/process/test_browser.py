@@ -309,3 +309,24 @@ async def test_a_refusal_is_not_shown_beside_the_last_pages_success(world, site)
     await browser.type("#text", f"Second{SEND}")
     await browser.sees("Say whom it is for", ".error")
     assert await browser.script("return document.getElementById('notice').hidden")
+
+
+@ensureDeferred
+async def test_a_template_brings_its_recipients_and_its_priority(world, site):
+    terminal, _ = site
+    whom = "--to", "Night team", "--to", "site:99", "--priority", "critical"
+    world.ok("template", "add", "Arrest", *OPS, "--text", "Cardiac arrest", *whom)
+    world.ok("template", "add", "Bare", *OPS, "--text", "Call in")
+    browser = await browser_of(world)
+    await browser.script("document.querySelector('[name=template]').focus()")
+    await browser.keys(DOWN)
+    await browser.sees("Night porter", "#preview")
+    assert await browser.value("[name=priority]:checked") == "1"
+    await browser.keys(DOWN)
+    assert await browser.value("[name=priority]:checked") == "4"
+    assert not await browser.script("return document.querySelector('.picker > .chip')")
+    await browser.keys("a")
+    await browser.keys(SEND)
+    await until(lambda: len(terminal.pages) == 3)
+    assert set(world.history("priority")) == {1}
+    assert await browser.faults() == []

@@ -8,6 +8,7 @@ from attrs import evolve
 from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
 
+from ipage.core.directory.flat_groups import FlatGroups
 from ipage.core.switchboard import Switchboard
 from ipage.core.unread import LARGE, TOO_MANY
 from ipage.listeners.core_conversation import CoreConversation
@@ -53,6 +54,7 @@ class Link(CoreConversation):
         self.settings = settings
         self.version = V1_2
         self.subjects_for_email = True
+        self.groups = FlatGroups()
         self.latest = Frame(Command.CONNECT, Connect.REQUEST)
         self._unframed = 0
         self._read_at: datetime | None = None

@@ -6,7 +6,6 @@ from twisted.internet.defer import CancelledError
 from twisted.logger import Logger
 
 from ipage.core.accounts.passwords import weakness
-from ipage.core.directory.flat_groups import FlatGroups
 from ipage.core.history import report_mail
 from ipage.core.intake import ordering
 from ipage.core.request import Request, asked_through
@@ -41,7 +40,7 @@ _NEVER_ANSWERED = {Command.OBJ_SAVE, Command.OBJ_DEL, Command.ACC_CHNG, Command.
 
 def _asked(link: Link, request: Frame) -> Asked:
     dialect, room = link.dialect(request.delimiter), MAX_SIZE[link.settings.framing]
-    return Asked(Topic(request.subtype), request.body, dialect, room, FlatGroups())
+    return Asked(Topic(request.subtype), request.body, dialect, room, link.groups)
 
 
 def _reading(rule: _Rule) -> _Handler:
