@@ -54,7 +54,7 @@ def history(
         return
     last = last or (None if as_json else TABLE_ROWS)
     with site.reading() as tx:
-        account_id = accounts.named(tx, account).id if account else None
+        account_id = accounts.owner_named(tx, account).id if account else None
     wanted = views.Filter(
         id=id_, account_id=account_id, state=State(state) if state else None
     )
@@ -94,7 +94,7 @@ def history(
 def purge(site: Site, older_than: int, account: str | None, actor: str | None) -> None:
     """Delete messages that ended long enough ago. Unfinished ones always stay."""
     with site.reading() as tx:
-        account_id = accounts.named(tx, account).id if account else None
+        account_id = accounts.owner_named(tx, account).id if account else None
     if actor is not None:
         with site.acting(actor) as request:
             account_id = deletable_account(request, account_id)

@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 
-from ipage.store import accounts
+from ipage.store import ownership
 from ipage.store.cluster import TRANSIENT
 from ipage.store.sqlite import SqliteConnection, explaining
 from ipage.store.transaction import Transaction
@@ -34,7 +34,7 @@ def copy(source: Transaction, target: Transaction) -> dict[str, int]:
         chunks = source.stream(f"SELECT {', '.join(columns)} FROM {table}")
         target.fill(table, columns, chain.from_iterable(chunks))
         counts[table] = target.value(f"SELECT count(*) FROM {table}")
-    counts["accounts"] = len(accounts.every(target))
+    counts["accounts"] = ownership.count_accounts(target)
     for table, id in source.last_ids().items():
         target.set_last_id(table, id)
     return counts

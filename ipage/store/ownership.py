@@ -27,6 +27,11 @@ def add_site(tx: Transaction) -> None:
     tx.run(sql, SITE.id, SITE.name, SITE.name.upper())
 
 
+def count_accounts(tx: Transaction) -> int:
+    """Without the site, and in a schema of any version."""
+    return int(tx.value("SELECT count(*) FROM accounts WHERE id != ?", SITE.id))
+
+
 def hand_over_some(tx: Transaction, account: Account) -> bool:
     """Give the site some of an account's shared objects, and say if any are left."""
     shared = "SELECT id FROM objects WHERE owner_id = ? AND system LIMIT ?"

@@ -7,7 +7,7 @@ from ipage.core.change_wording import quoted
 from ipage.core.directory import recipients
 from ipage.core.request import Request
 from ipage.model.account import Permission
-from ipage.model.audit import Topic
+from ipage.model.audit import COMMAND_LINE, Topic
 from ipage.model.directory import Entry
 from ipage.model.refusal import Conflict, Refusal, quote
 from ipage.store import objects, ownership
@@ -33,9 +33,10 @@ def private_members(request: Request, entry: Entry) -> list[Entry]:
 
 def check_no_private_members(request: Request, entry: Entry) -> None:
     if members := private_members(request, entry):
+        how = " with --with-members" * (request.author.source == COMMAND_LINE)
         raise Refusal(
             f"A shared {entry.noun} can name only shared objects, and these are "
-            f"private: {_in_words(members)}. Share them too, or take them out."
+            f"private: {_in_words(members)}. Share them too{how}, or take them out."
         )
 
 

@@ -26,9 +26,10 @@ def devices(
     """@raise Refusal: If a recipient reaches nobody, or is a policy."""
     found: dict[object, Destination] = {}
     for recipient in map(storable, dict.fromkeys(typed)):
-        for to in recipients.resolve(request, recipient, carrier):
-            if to.policy_id is not None:
-                raise Refusal(f"{quote(recipient)} is a policy, which has no device.")
+        reached = recipients.resolve(request, recipient, carrier)
+        if not (people := [to for to in reached if to.policy_id is None]):
+            raise Refusal(f"{quote(recipient)} is a policy, which has no device.")
+        for to in people:
             found.setdefault(to.identity, to)
         if len(found) > MAX_DEVICES:
             raise Refusal(f"At most {MAX_DEVICES} devices can be asked after at once.")

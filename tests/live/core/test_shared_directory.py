@@ -144,6 +144,20 @@ async def test_an_ipp_client_skips_nobody_and_loses_nothing(world, site):
     assert (kept["text"], kept["priority"], kept["groups"]) == ("New", 1, ["Night"])
 
 
+@ensureDeferred
+async def test_snpp_pages_a_group_that_has_a_gap_and_a_policy_on_duty(world, site):
+    ok(world, "policy add Fire --step Cy 5")
+    ok(world, "rota set Duty --member Fire --start '2020-01-01 09:00'")
+    ok(world, "group add Empty")
+    ok(world, "group set Team --group Empty")
+    snpp = await world.snpp()
+    for line in (f"LOGI boss {PASSWORD}", "PAGE Team", "MESS Go"):
+        assert (await snpp.ask(line)).startswith("250")
+    assert "Empty" in await snpp.ask("SEND")
+    found = {page["contact"]: bool(page["escalation_id"]) for page in world.history()}
+    assert found == {"Ann": False, "Bo": False, "Empty": False, "Cy": True}
+
+
 @pytest.mark.slow
 @ensureDeferred
 async def test_the_send_command_takes_a_template(world, site):
