@@ -4,6 +4,10 @@ What one account may do to others, and see of what they have done.
 Commands are not held to these rules: they are the way back in.
 """
 
+from typing import Any
+
+from attrs import evolve
+
 from ipage.core.accounts import accounts, rights, tokens
 from ipage.core.admin import account_warnings
 from ipage.core.directory.entries import check_limits
@@ -64,17 +68,28 @@ def _check_recoverable(request: Request, account: Account) -> None:
         )
 
 
-def add(request: Request, account: Account) -> Account:
+def add(
+    request: Request,
+    /,
+    name: str,
+    password_hash: str,
+    permissions: Permission,
+    **details: Any,
+) -> Account:
     request.require(Permission.SET_ACCOUNTS)
+    account = Account(name=name, password_hash=password_hash, **details)
+    account = rights.with_permissions(account, permissions)
     _check(request, account)
     for warning in account_warnings.of_rights(Account(name=account.name), account):
         request.warn(warning)
     return accounts.add(request.tx, account, request.author)
 
 
-def change(request: Request, new: Account) -> None:
+def change(request: Request, /, id: int, **changes: Any) -> None:
     """Change its details, its rate limit, its rights or whether it is enabled."""
-    old = _managed(request, new.id)
+    old = _managed(request, id)
+    new = evolve(old, **changes)
+    new = rights.with_permissions(new, new.permissions)
     _check(request, new)
     if outranks(old, new) or not new.enabled:
         _check_recoverable(request, old)

@@ -3,8 +3,6 @@
 from functools import partial, reduce
 from operator import or_
 
-from attrs import evolve
-
 from ipage.core.accounts import passwords, rights, ties
 from ipage.core.admin import account_admin, audit_log
 from ipage.core.directory import preferences, recipients
@@ -79,24 +77,30 @@ async def account(visit: Visit, id: int = 0) -> Answer:
     return await visit.show("account.html", lambda request: _editing(request, id))
 
 
-def _read(request: Request, form: Form, old: Account) -> Account:
-    request.require(Permission.SET_ACCOUNTS)
-    details: Values = {name: form.text(name) for name in preferences.DETAILS}
-    new = evolve(old, rate_limit=form.number("rate_limit", "rate limit"), **details)
-    # A form from before there were roles says nothing of any of these.
-    if "role" in form.values:
-        new = evolve(
-            rights.with_role(new, form.choice("role", Role)),
-            contact_id=ties.id_of(request.tx, form.text("contact")),
-            directory_only=form.flag("directory_only"),
-        )
-    if new.role is Role.ADMIN and old.role is not Role.ADMIN:
-        return new
-    # Only the boxes that were changed count against what a new role brings.
+def _details(form: Form) -> Values:
+    return {
+        **{name: form.text(name) for name in preferences.DETAILS},
+        "rate_limit": form.number("rate_limit", "rate limit"),
+    }
+
+
+def _rights(request: Request, form: Form, old: Account) -> Values:
     ticked = reduce(or_, form.choices("permissions", Permission), Permission(0))
-    granted, revoked = ticked & ~old.permissions, old.permissions & ~ticked
-    brought = new.permissions & request.actor.permissions
-    return rights.with_permissions(new, brought & ~revoked | granted)
+    # A form from before there were roles says nothing of the rest.
+    if "role" not in form.values:
+        return {"permissions": ticked}
+    new = rights.with_role(old, form.choice("role", Role))
+    permissions = new.permissions
+    if new.role is not Role.ADMIN or old.role is Role.ADMIN:
+        # Only the boxes that were changed count against what a new role brings.
+        granted, revoked = ticked & ~old.permissions, old.permissions & ~ticked
+        permissions = permissions & request.actor.permissions & ~revoked | granted
+    return {
+        "role": new.role,
+        "permissions": permissions,
+        "contact_id": ties.id_of(request.tx, form.text("contact")),
+        "directory_only": form.flag("directory_only"),
+    }
 
 
 def _warn_if_weak(request: Request, form: Form, account: Account) -> None:
@@ -118,10 +122,10 @@ async def add(visit: Visit) -> Answer:
     form, password_hash = visit.form, await _password_hash(visit)
 
     def rule(request: Request) -> Account:
-        new = _read(request, form, _blank(request))
-        new = evolve(new, name=form.text("name"), password_hash=password_hash)
-        _warn_if_weak(request, form, new)
-        return account_admin.add(request, new)
+        given = _rights(request, form, _blank(request)) | _details(form)
+        added = account_admin.add(request, form.text("name"), password_hash, **given)
+        _warn_if_weak(request, form, added)
+        return added
 
     return visit.done("/accounts", f"Added {(await visit.write(rule)).name}.")
 
@@ -133,8 +137,8 @@ async def change(visit: Visit, id: int) -> Answer:
     def rule(request: Request) -> None:
         old = account_admin.get(request, id)
         versions.check(form, old)
-        new = evolve(_read(request, form, old), enabled=form.flag("enabled"))
-        account_admin.change(request, new)
+        given = _rights(request, form, old) | _details(form)
+        account_admin.change(request, id, enabled=form.flag("enabled"), **given)
 
     await visit.write(rule)
     return visit.done(

@@ -153,7 +153,11 @@ class GrantingTests(RolesCase):
         clerk = self.member(
             "clerk", Role.SENDER, permissions=manages, directory_only=True
         )
-        plain = Account(name="new", directory_only=True)
+        plain = {
+            "role": Role.SENDER,
+            "permissions": Role.SENDER.permissions,
+            "directory_only": True,
+        }
         for number, more in enumerate(
             [
                 {"role": Role.ADMIN, "permissions": ALL_PERMISSIONS},
@@ -162,25 +166,22 @@ class GrantingTests(RolesCase):
                 {"directory_only": False},
             ]
         ):
-            other = self.write(
-                accounts.add, evolve(plain, name=f"a{number}", **more), None
-            )
-            for rule, *args in [
-                (account_admin.change, evolve(clerk, **more)),
-                (account_admin.add, evolve(plain, **more)),
-                (account_admin.change, evolve(plain, id=other.id, name=other.name)),
-                (account_admin.set_password, other.id, "hash"),
-                (account_admin.add_token, other.id, "token"),
-            ]:
-                assert "you lack" in self.refused(rule, *args, who=clerk), (more, rule)
-        self.act(account_admin.add, evolve(plain, role=Role.SENDER), who=clerk)
+            other = self.member(f"a{number}", **plain | more)
+            causes = [
+                self.refused(account_admin.change, clerk.id, **more, who=clerk),
+                self.refused(account_admin.add, "new", "", **plain | more, who=clerk),
+                self.refused(account_admin.change, other.id, **plain, who=clerk),
+                self.refused(account_admin.set_password, other.id, "hash", who=clerk),
+                self.refused(account_admin.add_token, other.id, "token", who=clerk),
+            ]
+            assert all("you lack" in cause for cause in causes), causes
+        self.act(account_admin.add, "new", "", **plain, who=clerk)
 
     def test_the_last_admin_cannot_give_up_what_nobody_could_give_back(self):
-        for lesser in (
-            rights.with_role(self.boss, Role.OPERATOR),
-            evolve(self.boss, directory_only=True),
-        ):
-            cause = self.refused(account_admin.change, lesser, who=self.boss)
+        operator = {"role": Role.OPERATOR, "permissions": Role.OPERATOR.permissions}
+        for less in (operator, {"directory_only": True}):
+            boss = self.boss
+            cause = self.refused(account_admin.change, boss.id, **less, who=boss)
             assert "Make another administrator first" in cause
 
 
