@@ -112,7 +112,7 @@ class Link(CoreConversation):
         self.MAX_LENGTH = MAX_SIZE[self.settings.framing]
 
     def now(self) -> datetime:
-        return _wall_time(int(self.clock.seconds()), self.switchboard.zone)
+        return self.wall_time(self.clock.seconds())
 
     def wall_time(self, seconds: float) -> datetime:
         return _wall_time(int(seconds), self.switchboard.zone)
