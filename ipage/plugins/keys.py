@@ -8,7 +8,13 @@ import attrs
 
 from ipage.model.codes import Priority
 from ipage.model.hints import field_types
-from ipage.model.setting import ClientEndpoint, DeviceName, Secret, ServerEndpoint
+from ipage.model.setting import (
+    ClientEndpoint,
+    DeviceName,
+    Recipient,
+    Secret,
+    ServerEndpoint,
+)
 
 _TYPES: dict[Any, str] = {
     bool: "boolean",
@@ -20,6 +26,7 @@ _TYPES: dict[Any, str] = {
     ClientEndpoint: "client endpoint",
     ServerEndpoint: "server endpoint",
     Priority: "priority",
+    Recipient: "recipient",
 }
 
 

@@ -11,6 +11,8 @@ from ipage.testing._contract import CONTRACT, FarSide, Fault
 from ipage.testing._ddm import DdmMessage, DdmService
 from ipage.testing._gsm import GsmModem
 from ipage.testing._http import HttpAnswer, HttpRequest
+from ipage.testing._listener_bench import BenchPage, ListenerBench
+from ipage.testing._listener_contract import LISTENER_CONTRACT, NearSide
 from ipage.testing._modem import HayesModem
 from ipage.testing._orbcomm import OrbcommGateway, OrbcommMessage
 from ipage.testing._pty import Pty
@@ -22,11 +24,13 @@ from ipage.testing._webhook import WebhookReceiver
 
 __all__ = [
     "CONTRACT",
+    "LISTENER_CONTRACT",
     "TWO_WAY_CONTRACT",
     "As55xAnswer",
     "As55xGateway",
     "As55xMessage",
     "Bench",
+    "BenchPage",
     "DdmMessage",
     "DdmService",
     "FarSide",
@@ -35,7 +39,9 @@ __all__ = [
     "HayesModem",
     "HttpAnswer",
     "HttpRequest",
+    "ListenerBench",
     "MemoryMailroom",
+    "NearSide",
     "OrbcommGateway",
     "OrbcommMessage",
     "Pty",

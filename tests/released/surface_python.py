@@ -12,7 +12,14 @@ from zope.interface.interface import InterfaceClass, Method
 from tests.released.snapshot import REQUIRED
 
 # Plugins only call these, so they may grow. Plugins implement all the others.
-PROVIDED_BY_SERVER = {"ICarrierContext", "IDevice", "IMailroom"}
+PROVIDED_BY_SERVER = {
+    "ICarrierContext",
+    "IDevice",
+    "IListenerContext",
+    "ILogin",
+    "IMailroom",
+    "IPager",
+}
 
 
 def of_module(module, names):

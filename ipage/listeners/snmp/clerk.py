@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from twisted.internet.defer import Deferred, gatherResults
+from twisted.logger import Logger
 
 from ipage.interfaces import IListenerContext, Refused, TryAgain
 from ipage.listeners.snmp import informs
@@ -15,6 +16,8 @@ RETRY_SECONDS = 1.0
 
 class Clerk:
     """@param stored: Called for each arrival, once its pages are on disk."""
+
+    _log = Logger()
 
     def __init__(
         self, context: IListenerContext, stored: Callable[[Arrival], None]
@@ -40,8 +43,13 @@ class Clerk:
         while self._running:
             if not (self._batch or self._backlog):
                 await self._signal.wait()
-            elif not await self._store_batch():
-                await sleep(self._context.reactor, RETRY_SECONDS)
+                continue
+            try:
+                if await self._store_batch():
+                    continue
+            except Exception:
+                self._log.failure("Storing SNMP traps failed; trying again")
+            await sleep(self._context.reactor, RETRY_SECONDS)
 
     async def finish(self) -> None:
         """Stop, after storing all that can be stored now."""

@@ -15,8 +15,7 @@ from zope.interface import implementer
 from ipage.interfaces import CarrierDown, IDevice
 from ipage.listeners.tap.session import STOPPING, Session
 from ipage.listeners.tap.terminal import Terminal
-from ipage.model.line import IResident, LineFormat
-from ipage.toolkit import Signal, cancel, sleep
+from ipage.toolkit import IResident, LineFormat, Signal, cancel, sleep
 
 REOPEN_AFTER = 1.0
 STALLED_AFTER = 1.0

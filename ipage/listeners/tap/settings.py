@@ -20,6 +20,8 @@ _FOR_ENDPOINTS = "allow", "max_connections", "hang_up", "logon_timeout", "idle_t
 class TapSettings:
     endpoint: ServerEndpoint | None = None
     device: DeviceName | None = None
+    # Declared, so that keys are checked against each other only once it is given.
+    account: str
     password: Secret = field(default=Secret(""))
     priority: Priority = Priority.NORMAL
     software_parity: bool = False

@@ -59,7 +59,9 @@ class SessionCase(SiteCase):
         carrier = FakeCarrier(self.clock)
         self.start(route(carrier), route(carrier, id=2, enabled=False))
         logins = Logins(self.clock, self.database, InlinePool)
-        settings = TapSettings(device="line", password=Secret(self.password))
+        settings = TapSettings(
+            device="line", account="ops", password=Secret(self.password)
+        )
         switchboard = evolve(self.switchboard, logins=logins)
         self.terminal = Terminal(settings, context_on(switchboard, "ops", "c1"))
         self.wire = self.connect()
