@@ -82,10 +82,10 @@ def put(tx: Transaction, versions: Sequence[Version]) -> None:
 
 def note_owners(tx: Transaction, ids: Collection[int]) -> None:
     """A private object's records are seen only by its owner, and go with them."""
+    owner = "(SELECT owner_id FROM objects WHERE id = object_id AND NOT system)"
     sql = f"""
-        UPDATE duty_records SET owner_id = (
-            SELECT owner_id FROM objects WHERE id = object_id AND NOT system
-        ) WHERE object_id {tx.among}
+        UPDATE duty_records SET owner_id = {owner}
+        WHERE object_id {tx.among} AND (owner_id IS NULL) != ({owner} IS NULL)
     """
     tx.run(sql, json.dumps(list(ids)))
 

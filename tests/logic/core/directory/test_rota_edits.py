@@ -1,4 +1,5 @@
 from datetime import timedelta
+from random import Random
 
 from attrs import evolve
 
@@ -46,6 +47,24 @@ class RunningTurnTests(RotaCase):
             found = "".join(name[0] for name in self.who(5).split())
             self.assertEqual(found, following, (old, new))
             self.assertEqual(self.listed(2)[1][:8], "27 08:00")
+
+    def test_no_run_of_edits_moves_the_duty_unasked(self):
+        random, zones = Random(17), ["UTC", "Europe/Berlin", "Pacific/Auckland"]
+        self.set_time("2030-03-20 09:00")
+        for _ in range(40):
+            self.clock.rightNow += random.choice([0, 600, 7200, 90_000])
+            edits = {
+                "members": self.members(random.choices("ABCD", k=random.randint(1, 6))),
+                "hours": random.choice([1, 7, 24, 168]),
+                "timezone": random.choice(zones),
+            }
+            edit = dict(random.sample(sorted(edits.items()), random.randint(1, 3)))
+            before, _ = self.act(duties.now_and_next, self.get())
+            self.change(**edit)
+            after, _ = self.act(duties.now_and_next, self.get())
+            self.assertEqual(after.end, before.end, edit)
+            if before.path[0].id in self.get().members:
+                self.assertEqual(after.who, before.who, edit)
 
     def test_a_change_of_holder_is_told(self):
         said = self.change(members=self.members("AC"))
