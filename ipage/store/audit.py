@@ -1,8 +1,10 @@
 """The audit log."""
 
 import json
+import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
 
 import attrs
 
@@ -10,13 +12,13 @@ from ipage.model.audit import Event, Topic
 from ipage.store.batch import Batch
 from ipage.store.table import LIKE, MAX_ID, Table, delete_some, literal, marks
 from ipage.store.transaction import Transaction
-from ipage.wire.normal_form import normalize
 
 _EVENTS = Table("audit", Event, {"topic": Topic})
 _STORED = [name for name in attrs.fields_dict(Event) if name != "id"]
 # See `ipage.store.imports`.
 _PUBLISHED = "(added_by IS NULL OR added_by NOT IN (SELECT id FROM imports))"
 _READ_AT_ONCE = 500
+_NOT_ASCII = re.compile(r"[^\0-\x7f]")
 # Letters that Unicode does not take apart into a plain one and an accent.
 _PLAIN_LETTERS = str.maketrans(
     {"æ": "ae", "œ": "oe", "þ": "th", **dict(zip("øłđðħıŧ’", "olddhit'", strict=True))}
@@ -25,11 +27,14 @@ _PLAIN_LETTERS = str.maketrans(
 
 def fold(text: str) -> str:
     """Without case or accents. The two databases would each do this differently."""
-    if text.isascii():
-        return text.lower()
-    parts = "".join(unicodedata.normalize("NFD", c) for c in normalize("NFKC", text))
-    letters = (c for c in parts.casefold() if not unicodedata.combining(c))
-    return "".join(letters).translate(_PLAIN_LETTERS)
+    return _NOT_ASCII.sub(lambda letter: _fold_letter(letter[0]), text).lower()
+
+
+@lru_cache(maxsize=4096)
+def _fold_letter(letter: str) -> str:
+    parts = unicodedata.normalize("NFKD", letter).casefold()
+    plain = "".join(part for part in parts if not unicodedata.combining(part))
+    return plain.translate(_PLAIN_LETTERS)
 
 
 def _searched(event: Event) -> str:
