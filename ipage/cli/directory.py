@@ -1,5 +1,6 @@
 """``ipage contact``, ``group``, ``template`` and ``folder``"""
 
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -232,8 +233,11 @@ def import_contacts(
                 "The directory has changed meanwhile. These are the changes now:"
             )
         shown.append(plan.fingerprint)
+        # A name that the terminal cannot show must not stop the import.
+        encoding = sys.stdout.encoding
         for change in plan.changes:
-            click.echo("\n".join(change.lines()))
+            lines = "\n".join(change.lines()).encode(encoding, "backslashreplace")
+            click.echo(lines.decode(encoding))
         for warning in plan.warnings:
             click.echo(plain(warning), err=True)
 

@@ -88,7 +88,10 @@ def rehearse(
     source: sqlite3.Connection, location: Location, review: Review
 ) -> list[str]:
     """What `review` would say. Nothing is changed, and the server may run."""
-    with _upgraded(source, location.state_dir) as new:
+    # A site on PostgreSQL may never have needed its folder.
+    has_folder = location.state_dir.is_dir()
+    folder = location.state_dir if has_folder else Path(tempfile.gettempdir())
+    with _upgraded(source, folder) as new:
         return _reviewed(new, location, review)
 
 

@@ -109,7 +109,13 @@ def _item(text: str, remark: str) -> str:
 
 
 def read_further(cell: str) -> tuple[Further, ...]:
-    return tuple(_further(text, remark) for _, text, remark in _items(cell))
+    addresses = []
+    for whole, text, remarks in _items(cell):
+        # Or the address would swallow a priority or hours that were mistyped.
+        if whole and re.search(r"\(\s*[^\W\d]", text):
+            raise BadSheet(f"In {quote(whole)}, put one pair of brackets, at the end.")
+        addresses.append(_further(text, remarks))
+    return tuple(addresses)
 
 
 def _further(text: str, remarks: str) -> Further:

@@ -347,7 +347,8 @@ class _Reader:
         groups_cell = "" if re.search('[;"]', cell["groups"]) else str(cell["groups"])
         notes = str(cell["notes"]) if "notes" in self._places else None
         namesake = _namesake(cell[NAMESAKE])
-        if cell[KIND].lower() == "group":
+        kind = spreadsheet.heading(cell[KIND])
+        if kind == "group":
             if address or carrier or cell[FURTHER]:
                 raise BadSheet("A group has members, and no address or carrier.")
             return GroupRow(
@@ -359,9 +360,10 @@ class _Reader:
                 members=contact_cells.read_members(cell[MEMBERS]),
                 namesake=namesake,
             )
-        if cell[KIND].lower() != "contact":
-            kind = quote(cell[KIND])
-            raise BadSheet(f'Its {KIND} is {kind}, and must be "contact" or "group".')
+        if kind != "contact":
+            raise BadSheet(
+                f'Its {KIND} is {quote(kind)}, and must be "contact" or "group".'
+            )
         if cell[MEMBERS]:
             raise BadSheet(f'It has members, so its {KIND} must be "group".')
         is_typed = bool(address) and not isinstance(address, Exact)
@@ -471,9 +473,11 @@ def is_read_as_written(address: str) -> bool:
 
 
 def _namesake(cell: str) -> int:
-    if not re.fullmatch("|[1-9][0-9]{0,5}", cell):
+    # Some programs write a column of numbers with gaps in it as 1.0 and 2.0.
+    number = re.sub(r"[.,]0+$", "", _plain(cell))
+    if cell and not re.fullmatch("[1-9][0-9]{0,5}", number):
         raise BadSheet(f"Its namesake is {quote(cell)}, and must be a number from 1.")
-    return int(cell or 0)
+    return int(number or 0)
 
 
 def some_of(items: Sequence[str]) -> str:

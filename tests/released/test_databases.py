@@ -109,7 +109,8 @@ async def test_it_is_shown_as_the_release_showed_it(site, release, source):
     _, then = views.load(release, source)
     now = await views.read(site)
     if source == "backup":
-        *now["account audit-log"], restore, its_effects = now["account audit-log"]
+        log = "ipage account audit-log --json"
+        *now[log], restore, its_effects = now[log]
         assert "Restored" in restore["summary"] and "restore" in its_effects["summary"]
     assert list(views.differences(then, now)) == []
 

@@ -389,3 +389,11 @@ def test_a_sites_own_columns_are_not_taken_for_an_exports():
     sheet = read("name,address,carrier,kind,members,namesake\nAnn,5,site,group,3,no")
     assert sheet.warnings == ["Ignored columns: kind, members, namesake."]
     assert (len(sheet.rows), sheet.groups) == (1, [])
+
+
+def test_an_exports_cells_as_other_programs_and_people_change_them():
+    headings = "name,address,carrier,further_addresses,ipage_kind,namesake"
+    [row] = read(f"{headings}\nAnn,5,site,sms: +1 (555) 0100 ,Contact.,2.0").rows
+    assert (row.namesake, row.further[0].address) == (2, "+15550100")
+    for further in ("sms:5 (high and above", "sms:5 (high and above) (quiet 1-2)"):
+        assert "one pair of brackets" in problem(f"{headings}\nAnn,5,site,{further},,")
