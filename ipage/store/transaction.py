@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any, ClassVar
 
+from ipage.model.event import Event
 from ipage.model.message import Message
 from ipage.model.refusal import Refusal
 from ipage.store.batch import Batch
@@ -50,6 +51,7 @@ class Transaction(ABC):
     @cvar errors: What the database itself raises, inside a transaction.
     @ivar run_id: Names this run of this server. Empty for a command.
     @ivar changes: What it has done to messages so far, in order.
+    @ivar events: Those added so far, each with how many `changes` came before it.
     @ivar watcher: Is told of each change to an object or an account.
     """
 
@@ -63,11 +65,16 @@ class Transaction(ABC):
     def __init__(self, run_id: str) -> None:
         self.run_id = run_id
         self.changes: list[Change] = []
+        self.events: list[tuple[int, Event]] = []
         self.watcher = NO_WATCHER
 
     def record(self, kind: Kind, messages: Sequence[Message]) -> None:
         if messages:
             self.changes.append(Change(kind, messages))
+
+    def add_event(self, event: Event) -> None:
+        """Have it put in the event log, if and when this commits."""
+        self.events.append((len(self.changes), event))
 
     @abstractmethod
     def rows(self, sql: str, *values: object) -> list[Row]: ...
@@ -147,11 +154,11 @@ class Transaction(ABC):
     def savepoint(self) -> Iterator[None]:
         """Undo only this block if it raises."""
         self.run("SAVEPOINT part")
-        recorded = len(self.changes)
+        recorded, added = len(self.changes), len(self.events)
         try:
             yield
         except BaseException:
-            del self.changes[recorded:]
+            del self.changes[recorded:], self.events[added:]
             if self.open:
                 self.run("ROLLBACK TO part")
                 self.run("RELEASE part")
