@@ -10,6 +10,7 @@ import click
 from attrs import asdict, evolve
 
 from ipage.cli.audit import show_audit_log
+from ipage.cli.effects import edit_options
 from ipage.cli.options import Member, all_of, given
 from ipage.cli.output import Record, json_option, show, show_one
 from ipage.cli.site import Site, Transaction, pass_site
@@ -276,6 +277,7 @@ def password(site: Site, name: str, password_stdin: bool) -> None:
 
 @account.command()
 @click.argument("name")
+@edit_options
 @pass_site
 def disable(site: Site, name: str) -> None:
     """Refuse an account's logins and requests. Its queued pages are still sent."""
@@ -297,6 +299,7 @@ def enable(site: Site, name: str) -> None:
 @click.option(
     "--with-objects", is_flag=True, help="Remove its contacts and the like too."
 )
+@edit_options
 @pass_site
 def remove(site: Site, name: str, with_objects: bool) -> None:
     """Remove an account. Its history stays."""

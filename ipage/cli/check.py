@@ -4,23 +4,30 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 import click
+from attrs import evolve
 
 from ipage.cli.site import Site, pass_site
 from ipage.core.accounts import accounts
-from ipage.core.directory import recipients, watchdog_recipients
+from ipage.core.directory import recipients
+from ipage.core.directory.graph import unreached
 from ipage.core.history import overview
 from ipage.core.switchboard import StoreError
 from ipage.model.duty import Policy, Rota
 from ipage.model.refusal import Refusal, printable
-from ipage.server import carrier_ids
+from ipage.server import carrier_ids, dependants
 from ipage.server.config import ConfigError
 from ipage.server.listener_service import build_problems
 
 
 @click.command()
+@click.option("--strict", is_flag=True, help="Fail if there is a warning, too.")
 @pass_site
-def check(site: Site) -> None:
-    """Check the configuration file, and list every problem in it."""
+def check(site: Site, strict: bool) -> None:
+    """
+    Check the configuration file, and list every problem in it.
+
+    It also warns of each name that reaches nobody, now or in the next two weeks.
+    """
     try:
         config = site.config
         config.plugins.add_deferred()
@@ -39,8 +46,11 @@ def check(site: Site) -> None:
     if problems:
         click.echo("\n".join(map(printable, problems)), err=True)
         raise click.exceptions.Exit(1)
-    for warning in _warnings(site):
+    warnings = [*_warnings(site), *_unreached(site)]
+    for warning in warnings:
         click.echo(f"Warning: {printable(warning)}", err=True)
+    if strict and warnings:
+        raise click.exceptions.Exit(1)
     click.echo(
         f"{site.path} is sound. Listeners: {len(config.listeners)}, "
         f"devices: {len(config.devices)}, carriers: {len(config.carriers)}."
@@ -97,14 +107,26 @@ def _warnings(site: Site) -> Iterator[str]:
             )
             yield listener.place.problem("account", cause)
     yield from _listeners_down(site)
-    if watchdog := config.server.watchdog:
-        with site.acting(watchdog.account) as request:
-            first_gaps: dict[str, str] = {}
-            for recipient, when in watchdog_recipients.gaps(request, watchdog):
-                first_gaps.setdefault(recipient, when)
-        for recipient, when in first_gaps.items():
-            cause = f'"{recipient}" reaches nobody{when}.'
-            yield config.server_place.problem("watchdog", cause)
+
+
+def _unreached(site: Site) -> Iterator[str]:
+    """Never a failure: a gap in a rota must not keep a mended file from loading."""
+    if not _has_database(site):
+        return
+    try:
+        with site.surveying() as request:
+            found = [
+                place.problem(key, str(item))
+                for user, place, key in dependants.with_places(site.config)
+                # An account that is still to be added has had its warning.
+                if accounts.exists(request.tx, user.account)
+                for item in unreached.of_configured(request, user)
+            ]
+            found += map(str, unreached.every(evolve(request, configured=())))
+    except (StoreError, Refusal) as error:
+        yield f"the directory cannot be checked: {error}"
+        return
+    yield from dict.fromkeys(found)
 
 
 def _listeners_down(site: Site) -> Iterator[str]:

@@ -9,6 +9,7 @@ from typing import IO, Any
 import click
 from attrs import evolve
 
+from ipage.cli.effects import edit_options, force_option
 from ipage.cli.objects import commands, system_option
 from ipage.cli.options import Member, account_option
 from ipage.cli.output import (
@@ -133,6 +134,7 @@ folder = commands(
     metavar="HH:MM-HH:MM",
     help="Only critical pages use it then.",
 )
+@edit_options
 @pass_site
 def add_address(
     site: Site,
@@ -161,6 +163,7 @@ def add_address(
 @click.argument("name")
 @click.argument("to", metavar="CARRIER:ADDRESS")
 @account_option
+@edit_options
 @pass_site
 def remove_address(site: Site, name: str, to: str, account: str) -> None:
     """Take one of a contact's further addresses away."""
@@ -203,6 +206,7 @@ def remove_address(site: Site, name: str, to: str, account: str) -> None:
     help="Refuse to make any changes but those of the dry run that printed this.",
 )
 @json_option
+@force_option
 @pass_site
 def import_contacts(
     site: Site,
@@ -246,6 +250,7 @@ def import_contacts(
             request, data, contact_sheet.Choices(**choices), "Give --{}.", system=system
         )
         plan = contact_import.dry_run(request, sheet, system) if dry_run else None
+        plan = plan and contact_import.with_effects(request, plan)
     if plan:
         approve(plan)
         _report(plan, as_json)

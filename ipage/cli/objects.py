@@ -6,6 +6,8 @@ from typing import Any
 import click
 from attrs import evolve
 
+from ipage.cli import dependants
+from ipage.cli.effects import edit_options
 from ipage.cli.options import Decorator, account_option, all_of, given
 from ipage.cli.output import Record, json_option, plain, show, show_one
 from ipage.cli.site import Site, pass_site
@@ -83,6 +85,7 @@ def commands(
     @account_option
     @system_option
     @options
+    @edit_options
     @pass_site
     def add(
         site: Site, /, name: str, account: str, system: bool, **changes: Any
@@ -104,6 +107,7 @@ def commands(
     @click.option("--name", help="A new name.")
     @click.option("--system", is_flag=True, help="Share it with every account.")
     @options
+    @edit_options
     @pass_site
     def change(
         site: Site, /, which: str, account: str, system: bool, **changes: Any
@@ -150,6 +154,8 @@ def commands(
         with site.acting(account) as request:
             entry = entries.named(request, cls, name)
             [record] = _records(request, cls, describe, [entry])
+            if not as_json:
+                record = {**record, **dependants.summary(request, entry)}
         if not as_json:
             record = {k: v for k, v in record.items() if v or k not in _SHOWN_IF_ANY}
         show_one(record, as_json)
@@ -157,6 +163,7 @@ def commands(
     @group.command(help=f"Remove a {noun}, from every list that it is in too.")
     @click.argument("name")
     @account_option
+    @edit_options
     @pass_site
     def remove(site: Site, name: str, account: str) -> None:
         with site.acting(account) as request:
@@ -168,6 +175,7 @@ def commands(
     @click.argument("names", nargs=-1, required=True)
     @account_option
     @click.option("--undo", is_flag=True, help="Take them away again.")
+    @edit_options
     @pass_site
     def assign(site: Site, names: list[str], account: str, undo: bool) -> None:
         with site.acting(account) as request:
@@ -180,6 +188,7 @@ def commands(
         site.change(account, edit)
         click.echo("Unassigned." if undo else "Assigned.")
 
+    dependants.add_command(group, cls)
     return group
 
 

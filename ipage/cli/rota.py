@@ -9,6 +9,7 @@ from typing import Any
 import click
 from attrs import evolve
 
+from ipage.cli.effects import edit_options
 from ipage.cli.objects import commands
 from ipage.cli.options import WALL_TIME, account_option
 from ipage.cli.output import Phrase, Record, json_option, plain, show
@@ -200,6 +201,7 @@ def _arrange(
 @click.option(
     "--undo", is_flag=True, help="Remove MEMBER's cover: all, or that with --from."
 )
+@edit_options
 @pass_site
 def arrange_cover(
     site: Site,
@@ -242,6 +244,7 @@ rota.add_command(arrange_cover, "override")
     help="A time in FIRST's turn, or its date.  [default: the running one or the next]",
 )
 @click.option("--second-at", type=WALL_TIME, metavar="TIME", help="Likewise.")
+@edit_options
 @pass_site
 def swap(
     site: Site,

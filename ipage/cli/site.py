@@ -8,7 +8,7 @@ from contextlib import (
     contextmanager,
     suppress,
 )
-from functools import cached_property, partial, wraps
+from functools import cached_property, wraps
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -16,19 +16,20 @@ import click
 from attrs import evolve
 from twisted.internet.defer import Deferred, execute
 
+from ipage.cli.effects import current_edit, show_dry_run, show_warnings
 from ipage.cli.owner import as_owner_of
 from ipage.cli.suspension import suspension_postponed
 from ipage.core.accounts import accounts
-from ipage.core.directory import watchdog_recipients
+from ipage.core.directory.graph.guard import guarded
 from ipage.core.dispatch.carrier_service import Host
 from ipage.core.messages.failover import Failover
 from ipage.core.request import Request
 from ipage.core.routing.routes import Routes
-from ipage.model.account import Account
+from ipage.model.account import ALL_PERMISSIONS, Account
 from ipage.model.audit import Author
-from ipage.model.edit import Edit
-from ipage.model.refusal import Refusal, printable
-from ipage.server import carrier_ids, config
+from ipage.model.edit import DryRun, Edit
+from ipage.model.refusal import Refusal
+from ipage.server import carrier_ids, config, dependants
 from ipage.server.assembly import Assembly, assemble
 from ipage.store.postponing import Answers, Postponed
 from ipage.store.transaction import Connection, StoreError
@@ -36,6 +37,9 @@ from ipage.store.transaction import Transaction as Transaction
 
 P = ParamSpec("P")
 T = TypeVar("T")
+
+# Commands that act as no account are held to nobody's rights.
+_ANYONE = Account(name="", permissions=ALL_PERMISSIONS)
 
 
 class _Undo(Exception):
@@ -49,10 +53,10 @@ class Site(ExitStack):
     @ivar edit: Its warnings are printed when the command has succeeded.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, edit: Edit | None = None) -> None:
         super().__init__()
         self.path = path
-        self.edit = Edit()
+        self.edit = edit or Edit()
 
     @cached_property
     def reactor(self) -> Any:
@@ -104,18 +108,24 @@ class Site(ExitStack):
         The server waits while this is open. So do not hash, read a file or a
         terminal, or print inside it, and divide bulk work among many.
         """
-        connection, watchdog = self._connection, self.config.server.watchdog
-        routes = self.assembly.routes if watchdog else Routes([])
-        with (
-            suspension_postponed(),
-            connection.transaction(write=True) as tx,
-            watchdog_recipients.protected(tx, watchdog, partial(self._request, routes)),
-        ):
-            yield tx
+        connection, routes = self._connection, self.assembly.routes
+        with suspension_postponed(), connection.transaction(write=True) as tx:
+            attempt = self.edit.attempt()
+            with guarded(evolve(self._request(routes, tx, _ANYONE), edit=attempt)):
+                yield tx
+        self.edit.warn(*attempt.warnings)
+
+    @contextmanager
+    def surveying(self) -> Iterator[Request]:
+        """Reading for no account, and so all of the site."""
+        routes = self.assembly.routes
+        with self.reading() as tx:
+            yield self._request(routes, tx, _ANYONE)
 
     def _request(self, routes: Routes, tx: Transaction, actor: Account) -> Request:
         zone, now = self.config.server.timezone, self.reactor.seconds()
-        return Request(tx, actor, routes, zone, now)
+        configured = dependants.configured(self.config)
+        return Request(tx, actor, routes, zone, now, configured=configured)
 
     def commit(self, query: Callable[..., T], *args: object) -> T:
         """
@@ -172,7 +182,9 @@ class Site(ExitStack):
             carrier_ids.check(tx, self.config)
             attempt = self.edit.attempt()
             request = self._request(routes, tx, accounts.named(tx, name))
-            return rule(evolve(request, edit=attempt), *args), attempt
+            request = evolve(request, edit=attempt)
+            with guarded(request):
+                return rule(request, *args), attempt
 
         result, attempt = self.commit(query)
         self.edit.warn(*attempt.warnings)
@@ -185,10 +197,11 @@ def pass_site(command: Callable[Concatenate[Site, P], None]) -> Callable[P, None
     @wraps(command)
     def run(*args: P.args, **kwargs: P.kwargs) -> None:
         try:
-            with Site(click.get_current_context().obj) as site:
+            with Site(click.get_current_context().obj, current_edit()) as site:
                 command(site, *args, **kwargs)
-                for warning in site.edit.warnings:
-                    click.echo(f"Warning: {printable(warning)}", err=True)
+                show_warnings(site.edit)
+        except DryRun as tried:
+            show_dry_run(tried)
         except (config.ConfigError, StoreError) as error:
             raise Refusal(str(error)) from None
 

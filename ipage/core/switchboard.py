@@ -1,6 +1,7 @@
 """Everything that a listener may ask of core."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from datetime import tzinfo
 from functools import partial
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -14,13 +15,14 @@ from ipage.core.accounts.clients import Clients
 from ipage.core.accounts.logins import Logins
 from ipage.core.accounts.open_logins import OpenLogins
 from ipage.core.connections import Connections
-from ipage.core.directory import entries, report_plans, watchdog_recipients
+from ipage.core.directory import entries, report_plans
+from ipage.core.directory.graph.guard import guarded
 from ipage.core.dispatch.dispatcher import Dispatcher
 from ipage.core.escalation import escalating
 from ipage.core.history import activity, overview, report_mail
-from ipage.core.intake import ordering, pinging
+from ipage.core.intake import ordering, pinging, unreachable
 from ipage.core.intake.pipeline import Job, Pipeline
-from ipage.core.messages import tags
+from ipage.core.messages import submission, tags
 from ipage.core.refusals import RefusalLog
 from ipage.core.request import Request
 from ipage.core.routing import presence
@@ -29,6 +31,7 @@ from ipage.core.unread import UnreadAnswers
 from ipage.model.account import Account
 from ipage.model.codes import Priority
 from ipage.model.delivery import Attachment
+from ipage.model.dependants import Configured
 from ipage.model.edit import Edit
 from ipage.model.escalation import Standing
 from ipage.model.health import CarrierHealth
@@ -36,9 +39,9 @@ from ipage.model.listener import FailingListener
 from ipage.model.machine import Machine
 from ipage.model.message import Message, Origin, Submission
 from ipage.model.order import Accepted, Once, Order
+from ipage.model.refusal import Refusal, Undeliverable
 from ipage.model.report import Report
 from ipage.model.twoway import DevicePresence, Presence
-from ipage.model.watchdog import WatchdogSettings
 from ipage.store.database import Database
 from ipage.store.transaction import StoreError as StoreError
 from ipage.store.transaction import Transaction
@@ -62,7 +65,7 @@ class Switchboard:
     dispatcher: Dispatcher
     _database: Database
     repeat_window: float | None = None
-    watchdog: WatchdogSettings | None = None
+    configured: Sequence[Configured] = ()
     clients: Clients = Factory(Clients)
     unread: UnreadAnswers = Factory(UnreadAnswers)
     connections: Connections = Factory(
@@ -84,7 +87,15 @@ class Switchboard:
 
     def request(self, tx: Transaction, actor: Account) -> Request:
         now = self.reactor.seconds()
-        return Request(tx, actor, self.routes, self.zone, now, self.repeat_window)
+        return Request(
+            tx,
+            actor,
+            self.routes,
+            self.zone,
+            now,
+            self.repeat_window,
+            configured=self.configured,
+        )
 
     async def send(
         self,
@@ -113,7 +124,33 @@ class Switchboard:
             carrier=carrier,
             strict=strict,
         )
-        return await self.take(origin, plan, orders, once)
+        try:
+            return await self.take(origin, plan, orders, once)
+        except Undeliverable:
+            await self.record_unreachable(origin, orders)
+            raise
+
+    async def look_up(
+        self,
+        origin: Origin,
+        recipient: str,
+        at: float | None,
+        rule: Callable[[Request], T],
+    ) -> T:
+        """Like `read`, for a sender that names a recipient before it gives a text."""
+        try:
+            return await self.read(origin.account, rule)
+        except Undeliverable:
+            order = Order((recipient,), "", hold_until=at)
+            await self.record_unreachable(origin, [order])
+            raise
+
+    async def record_unreachable(self, origin: Origin, orders: Sequence[Order]) -> None:
+        """For refused orders: show operators each name in them that reaches nobody."""
+        account = origin.account
+        with suppress(Refusal, StoreError):
+            if failed := await self.read(account, unreachable.plan, origin, orders):
+                await self.write(account, submission.store, failed)
 
     async def submit(
         self, origin: Origin, submissions: Sequence[Submission]
@@ -219,8 +256,9 @@ class Switchboard:
         def query(tx: Transaction) -> tuple[T, Edit]:
             attempt = edit.attempt()
             request = self.request(tx, accounts.current(tx, account))
-            with watchdog_recipients.protected(tx, self.watchdog, self.request):
-                return rule(evolve(request, edit=attempt), *args, **kwargs), attempt
+            request = evolve(request, edit=attempt, source=edit.source)
+            with guarded(request):
+                return rule(request, *args, **kwargs), attempt
 
         def committed(outcome: tuple[T, Edit]) -> T:
             result, attempt = outcome

@@ -147,8 +147,18 @@ class Pager(Paging):
             raise TryAgain(_FAULT, fault=True)
 
     async def look_up(self, recipient: str) -> frozenset[CarrierKind]:
-        carrier = self._inlet.carrier
-        return await self._read(reach.carrier_kinds, storable(recipient), carrier)
+        inlet, name = self._inlet, storable(recipient)
+
+        async def find() -> frozenset[CarrierKind]:
+            origin = Origin(await self._account(), _SOURCES[inlet.source], "")
+            return await self.switchboard.look_up(
+                origin,
+                name,
+                None,
+                lambda r: reach.carrier_kinds(r, name, inlet.carrier),
+            )
+
+        return await self._in_public_terms(find())
 
     async def names_among(
         self, texts: Collection[str], *, exactly: bool = False

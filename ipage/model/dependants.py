@@ -16,6 +16,7 @@ class Configured:
     @ivar table: Where it is changed, such as ``[server.watchdog]``.
     @ivar recipients: Those that the file names, as that account would type them.
     @ivar carrier: Where a bare address among them goes.
+    @ivar is_essential: Its account cannot be disabled, even by force.
     """
 
     title: str
@@ -24,6 +25,7 @@ class Configured:
     recipients: tuple[str, ...] = ()
     priority: Priority = Priority.NORMAL
     carrier: str | None = None
+    is_essential: bool = False
 
 
 @frozen(kw_only=True)

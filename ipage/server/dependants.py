@@ -30,6 +30,7 @@ def with_places(config: Config) -> Iterator[tuple[Configured, Place, str]]:
             account=watchdog.account,
             recipients=watchdog.to,
             priority=watchdog.priority,
+            is_essential=True,
         )
         yield user, config.server_place, "watchdog"
     for listener in config.listeners:
@@ -58,6 +59,8 @@ def _of_listener(listener: ListenerConfig) -> Iterator[Configured]:
 
 def _recipients(settings: Any, priority: Priority) -> Iterator[tuple[Priority, str]]:
     """Every value whose type is `Recipient`, in nested tables too."""
+    if not attrs.has(type(settings)):
+        return
     own = getattr(settings, "priority", None)
     priority = own if isinstance(own, Priority) else priority
     for key, hint in field_types(type(settings)).items():
@@ -67,5 +70,5 @@ def _recipients(settings: Any, priority: Priority) -> Iterator[tuple[Priority, s
         for item in value if isinstance(value, tuple) else [value]:
             if isinstance(item, str) and Recipient in (hint, item_type(hint)):
                 yield priority, item
-            elif attrs.has(type(item)):
+            else:
                 yield from _recipients(item, priority)

@@ -35,6 +35,7 @@ from ipage.server import config
 from ipage.server.assembly import Assembly, assemble
 from ipage.server.carrier_ids import CarrierIds
 from ipage.server.changes import Change, changes
+from ipage.server.dependants import configured
 from ipage.server.listener_monitor import ListenerMonitor
 from ipage.server.listeners import Listeners
 from ipage.server.log_queue import LogQueue
@@ -98,7 +99,7 @@ class Server(InOrder):
             dispatcher,
             database,
             settings.repeat_window,
-            settings.watchdog,
+            configured(configuration),
         )
         switchboard.machine.broken_plugins = configuration.plugins.broken
         self._carrier_ids = CarrierIds(database, configuration)
@@ -289,7 +290,8 @@ class Server(InOrder):
         switchboard.repeat_window = settings.repeat_window
         switchboard.machine.broken_plugins = assembly.config.plugins.broken
         self._retention.days = settings.history_days
-        switchboard.watchdog = self._watchdog.settings = settings.watchdog
+        switchboard.configured = configured(assembly.config)
+        self._watchdog.settings = settings.watchdog
         self._watchdog.wake()
         self._disk.reserve = settings.disk_reserve
         self._disk.wake()

@@ -35,6 +35,7 @@ def insert(tx: Transaction, account: Account) -> Account:
 
 
 def update(tx: Transaction, account: Account) -> None:
+    tx.watcher.changing_account(account)
     _ACCOUNTS.update(tx, [account], *_EDITED)
 
 

@@ -45,6 +45,7 @@ def hand_over_some(tx: Transaction, account: Account) -> bool:
 
 def share(tx: Transaction, owner: Account, ids: Collection[int]) -> None:
     """It abandons the imports that were planned on either side of the change."""
+    tx.watcher.changing_many()
     sql = f"UPDATE objects SET system = TRUE WHERE id {tx.among}"
     tx.run(sql, json.dumps(list(ids)))
     duty_records.note_owners(tx, ids)

@@ -13,7 +13,7 @@ from attrs import Factory, define, frozen
 from twisted.internet.defer import Deferred
 
 from ipage.core.history.traffic import Traffic
-from ipage.core.request import Request, asked_through
+from ipage.core.request import Request, source_of
 from ipage.core.switchboard import Switchboard
 from ipage.core.unread import LARGE
 from ipage.model.account import Account
@@ -197,8 +197,8 @@ class Call:
         **kwargs: P.kwargs,
     ) -> Deferred[T]:
         """Make a change that the API was asked for."""
-        ours = asked_through("API", self.head.client, rule)
-        return self.switchboard.edit(account, self.edit, ours, *args, **kwargs)
+        self.edit.source = source_of("API", self.head.client)
+        return self.switchboard.edit(account, self.edit, rule, *args, **kwargs)
 
     def while_wanted(self, search: Deferred[T]) -> Deferred[T]:
         """Have a search cancelled if the client goes."""

@@ -5,7 +5,13 @@ from functools import partial
 from werkzeug.http import parse_options_header
 
 from ipage.core.intake import spaced_lists
-from ipage.model.refusal import AccountDisabled, LoginRefused, Refusal, Throttled
+from ipage.model.refusal import (
+    AccountDisabled,
+    LoginRefused,
+    Refusal,
+    Throttled,
+    Undeliverable,
+)
 from ipage.web.exchange import Answer, Call, Rejected, fields_in
 from ipage.web.routing import Route
 from ipage.wire import kannel
@@ -37,7 +43,11 @@ async def _send(call: Call) -> Answer:
             carrier=carrier,
             guesses=guesses,
         )
-        accepted = await switchboard.take(origin, plan, [order], once)
+        try:
+            accepted = await switchboard.take(origin, plan, [order], once)
+        except Undeliverable:
+            await switchboard.record_unreachable(origin, [order])
+            raise
     except kannel.BadParameter as error:
         raise Rejected(400, str(error)) from None
     except Throttled:

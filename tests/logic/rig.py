@@ -38,6 +38,7 @@ from ipage.interfaces import (
 )
 from ipage.model.account import DEFAULT_PERMISSIONS
 from ipage.model.codes import ConnectionType
+from ipage.model.edit import Edit
 from ipage.model.message import Destination, Origin, Submission
 from ipage.model.refusal import Refusal
 from ipage.store import cluster, history, messages
@@ -344,8 +345,9 @@ class SiteCase(DispatchCase):
             service(self.switchboard, self.database).startService()
 
     def act(self, rule, *args, who=None, **kwargs):
-        account = who or self.account
-        return self.finish(self.switchboard.write(account, rule, *args, **kwargs))
+        """It is confirmed, even if it leaves a name reaching nobody."""
+        account, edit = who or self.account, Edit(force=True)
+        return self.finish(self.switchboard.edit(account, edit, rule, *args, **kwargs))
 
     def refused(self, rule, *args, who=None, **kwargs):
         attempt = self.begin(

@@ -179,7 +179,7 @@ async def test_a_lost_server_is_unmissable_and_loses_nothing(world):
     await browser.keys(SEND)
     await browser.sees("Still here", "#recent")
     assert world.history("text") == ["Still here"]
-    world.ok("account", "disable", "ops")
+    world.ok("account", "disable", "ops", "--force")
     await browser.sees("Your login has ended", "#outage")
 
 

@@ -171,6 +171,7 @@ def remove(
             f'"{account.name}" owns contacts or other objects ({count}). '
             f"{how} to remove them too."
         )
+    tx.watcher.removing_account(account)
     if ownership.hand_over_some(tx, account) or objects.delete_some_owned(tx, account):
         if account.enabled:
             accounts.update(tx, evolve(account, enabled=False))

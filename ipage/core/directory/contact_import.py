@@ -1,6 +1,5 @@
 """Importing contacts: in many short writes, and yet all or nothing."""
 
-from collections import Counter
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
@@ -10,6 +9,7 @@ from attrs import define, evolve, frozen
 from ipage.core import audit
 from ipage.core.change_wording import Wording, quoted
 from ipage.core.directory import duty_records, entries, import_plans
+from ipage.core.directory.graph import importing
 from ipage.core.directory.import_plans import Plan
 from ipage.core.request import Request
 from ipage.model.audit import Topic
@@ -53,6 +53,15 @@ def dry_run(request: Request, sheet: ContactSheet, system: bool) -> Plan:
             )
         raise Refusal("\n".join(["Nothing was imported.", *lines]))
     return plan
+
+
+def with_effects(request: Request, plan: Plan) -> Plan:
+    """For a preview: its warnings gain what it would do to dependants."""
+    if plan.problems:
+        return plan
+    effects = importing.foresee(request, plan.added, plan.changed, plan.joining)
+    said = [*effects.refusals, *effects.objections, *effects.warnings]
+    return evolve(plan, warnings=[*said, *plan.warnings])
 
 
 def check_expected(plan: Plan, fingerprint: str) -> None:
@@ -128,6 +137,7 @@ class _Slices:
     revisions: list[list[Revision]]
     members: list[list[_Members]]
     told: list[list[_Told]]
+    weakened: list[Entry]
     plan: Plan
     revision: int | None
 
@@ -148,6 +158,7 @@ def _prepare(request: Request, sheet: ContactSheet, system: bool) -> _Slices:
         list(_sliced(revisions, _rows_in)),
         list(_sliced(members, lambda some: _ROWS_PER_STATEMENT + len(some.ids))),
         list(_sliced(told, lambda one: 1 + _rows_in(one.phrases))),
+        importing.weakened(request, plan.changed),
         plan,
         objects.revision(request.tx) if plan.relies_on_shared else None,
     )
@@ -197,7 +208,7 @@ class _Attempt:
             approve(slices.plan)
             self._revision = slices.revision
             await self._stage(slices)
-            await self._write(self._publish, slices.plan.counts)
+            await self._write(self._publish, slices)
         except (Exception, KeyboardInterrupt) as error:
             if is_outage(error):
                 raise
@@ -268,8 +279,10 @@ class _Attempt:
             events += audit.events(author, Topic.OBJECT, summary)
         imports.stage_events(request.tx, self._id, events)
 
-    def _publish(self, request: Request, counts: Counter[str]) -> None:
+    def _publish(self, request: Request, slices: _Slices) -> None:
         self._check(request)
+        counts = slices.plan.counts
+        request.tx.watcher.changing_many(slices.weakened)
         imports.publish(request.tx, self._id)
         duty_records.note_import(request, self._id)
         summary = (

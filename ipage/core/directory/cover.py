@@ -131,7 +131,7 @@ def added_in_words(request: Request, old: Rota, new: Rota) -> list[str]:
 
 def _add(request: Request, rota: Rota, covers: list[Override]) -> Rota:
     """The same cover again moves to the end, so that a repeat changes nothing."""
-    moment = Moment(Present(request.tx), request.zone, request.now)
+    moment = Moment(Present(request.tx), request.zone, request.now, request.routes)
     for entry in moment.find({cover.member for cover in covers} - {NOBODY}):
         is_visible = entry.system or entry.owner == request.actor.name
         if is_visible and not moment.reaches_somebody(entry):

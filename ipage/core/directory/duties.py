@@ -106,7 +106,8 @@ def _pieces(
     while at < until:
         directory: Directory = past if at < request.now else present
         last = min(request.now, until) if directory is past else until
-        moment = Moment(directory, request.zone, at)
+        routes = request.routes if directory is present else None
+        moment = Moment(directory, request.zone, at, routes)
         for rota in moment.find([rota_id]):
             assert isinstance(rota, Rota)
             holder, people = moment.holder(rota), []

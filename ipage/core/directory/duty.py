@@ -22,9 +22,8 @@ from ipage.model.duty import (
     WeeklyHours,
 )
 from ipage.model.escalation import Stage
-from ipage.model.refusal import Conflict, Refusal
+from ipage.model.refusal import Refusal
 from ipage.model.roster import DatedTurn, Roster
-from ipage.store import objects
 
 MAX_MEMBERS = 1000
 MAX_ROSTER = 10_000
@@ -239,32 +238,3 @@ def member(
             f"and a system {parent.noun} needs a system one."
         )
     return entry
-
-
-def check_unneeded(request: Request, entry: Entry) -> None:
-    """Taking someone out of a rota changes everyone's turns: a person must do it."""
-    if not isinstance(entry, KINDS):
-        return
-    users: list[Entry] = [
-        *(
-            rota
-            for rota in objects.mentioning(request.tx, Rota, entry.id)
-            if _names(request, rota, entry.id)
-        ),
-        *(
-            policy
-            for policy in objects.mentioning(request.tx, Policy, entry.id)
-            if any(step.to == entry.id for step in policy.steps)
-        ),
-    ]
-    if users:
-        user = users[0]
-        mine = user.system or user.owner == request.actor.name
-        which = (
-            f'{user.noun} "{user.name}"' if mine else f'a {user.noun} of "{user.owner}"'
-        )
-        raise Conflict(f'"{entry.name}" is in {which}. Take it out of that first.')
-
-
-def _names(request: Request, rota: Rota, id: int) -> bool:
-    return id in without_the_past(request, rota).references()

@@ -22,8 +22,6 @@ from ipage.core.directory import (
 )
 from ipage.core.directory.recipients import KINDS as RECIPIENTS
 from ipage.core.directory.recipients import (
-    by_id,
-    everyone_in,
     is_id,
     look_up,
     visible,
@@ -31,15 +29,15 @@ from ipage.core.directory.recipients import (
 from ipage.core.directory.recurrence import LAST_YEAR
 from ipage.core.request import Request
 from ipage.core.routing import quiet_hours
-from ipage.model.account import Account, Permission
+from ipage.model.account import Permission
 from ipage.model.directory import MEMBER_FIELDS, Contact, Entry, Folder, Group, Template
 from ipage.model.duty import Policy, Rota
 from ipage.model.hints import field_types
-from ipage.model.message import MAX_DETAIL, Message
+from ipage.model.message import MAX_DETAIL
 from ipage.model.refusal import Conflict, NotFound, Refusal, quote
 from ipage.model.report import Report
 from ipage.model.schedule import Schedule
-from ipage.store import holds, objects, ownership
+from ipage.store import objects, ownership
 
 E = TypeVar("E", bound=Entry)
 
@@ -283,50 +281,10 @@ def with_members(entry: E, added: Sequence[Entry], dropped: Collection[int]) -> 
 def delete(request: Request, cls: type[Entry], id: int) -> None:
     entry = get(request, cls, id)
     require_right(request, entry)
-    duty.check_unneeded(request, entry)
-    _check_no_page_is_held(request, entry)
     ties.release(request, entry)
     audit.removing(request, entry)
     objects.delete(request.tx, entry)
     duty_records.note_edit(request, entry)
-
-
-def _check_no_page_is_held(request: Request, entry: Entry) -> None:
-    """Its pages would go to nobody, and their senders would not know."""
-    if page := next(holds.naming(request.tx, entry.id), None):
-        raise Conflict(f"{_held_for(request, entry, page)}. Cancel that first.")
-    if not isinstance(entry, Contact):
-        return
-    # What a rota means depends on the page's time.
-    one_of_each = {
-        (page.via.id, page.via.kind == Rota.noun and page.released_at): page
-        for page in reversed(holds.for_contact(request.tx, entry.id))
-        if page.via
-    }
-    for page in one_of_each.values():
-        if _is_still_meant(request, page):
-            raise Conflict(
-                f"{_held_for(request, entry, page)}. "
-                "Cancel that first, or take the contact out of its group or folder."
-            )
-
-
-def _is_still_meant(request: Request, page: Message) -> bool:
-    """Whether what its sender named will reach its contact."""
-    assert page.via is not None
-    sender = evolve(request, actor=Account(id=page.account_id, name=page.account))
-    entry = by_id(sender, page.via.id)
-    try:
-        reached = everyone_in(sender, entry, page.released_at) if entry else []
-    except Refusal:
-        return False
-    return any(to.contact_id == page.contact_id for to in reached)
-
-
-def _held_for(request: Request, entry: Entry, page: Message) -> str:
-    sender = "" if page.account_id == request.actor.id else f' of "{page.account}"'
-    until = f"{request.wall(page.released_at):%Y-%m-%d %H:%M}"
-    return f"Message {page.id}{sender} is held for {quote(entry.name)} until {until}"
 
 
 def assigned(request: Request, cls: type[Entry]) -> set[int]:

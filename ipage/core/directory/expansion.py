@@ -76,7 +76,7 @@ def _on_duty(request: Request, rota: Rota, at: float | None) -> Entry | None:
     """If neither reaches anybody, its member or its default, whose cause is told."""
     directory, time = Present(request.tx), max(at or 0, request.now)
     if rota.default:
-        holder = Moment(directory, request.zone, time).holder(rota)
+        holder = Moment(directory, request.zone, time, request.routes).holder(rota)
         return holder.path[-1] if holder.path else holder.unreachable
     shift = next(shifts(rota, request.zone, time))
     return next(iter(directory.get([shift.member])), None)

@@ -13,6 +13,7 @@ from typing import Protocol
 from attrs import frozen
 
 from ipage.core.directory.shifts import shifts
+from ipage.core.routing.routes import Routes
 from ipage.model.directory import Contact, Entry, Group
 from ipage.model.duty import NOBODY, Policy, Rota, Source
 from ipage.store import objects
@@ -73,13 +74,21 @@ class Moment:
     """
     A directory at one time.
 
+    @param routes: If given, an address counts only on a carrier that takes pages.
     @ivar until: The answers given so far hold at least until then.
     """
 
-    def __init__(self, directory: Directory, zone: tzinfo, at: float) -> None:
+    def __init__(
+        self,
+        directory: Directory,
+        zone: tzinfo,
+        at: float,
+        routes: Routes | None = None,
+    ) -> None:
         self._directory = directory
         self._zone = zone
         self._at = at
+        self._routes = routes
         self.until = math.inf
         self._holders: dict[int, Holder] = {}
         self._reaching: dict[int, bool] = {}
@@ -116,7 +125,10 @@ class Moment:
     def reaches_somebody(self, entry: Entry) -> bool:
         """It stops at the first person with an address, however big a group is."""
         if isinstance(entry, Contact):
-            return bool(entry.address) and entry.carrier_id is not None
+            carriers = [way.carrier_id for way in entry.further]
+            if entry.address and entry.carrier_id is not None:
+                carriers.append(entry.carrier_id)
+            return any(map(self._takes_pages, carriers))
         if isinstance(entry, Rota):
             return bool(self.holder(entry).path)
         if entry.id not in self._reaching:
@@ -125,6 +137,9 @@ class Moment:
                 map(self.reaches_somebody, self._members(entry))
             )
         return self._reaching[entry.id]
+
+    def _takes_pages(self, carrier_id: int) -> bool:
+        return self._routes is None or self._routes.takes_pages(carrier_id)
 
     def _members(self, entry: Entry) -> Iterator[Entry]:
         """In order, read in ever bigger batches."""

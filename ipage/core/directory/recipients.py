@@ -262,7 +262,7 @@ def _contacts(
 
 
 def _with_address(to: Destination) -> Destination:
-    if to.contact_id and (not to.address or to.carrier_id is None):
+    if to.contact_id and not to.further and (not to.address or to.carrier_id is None):
         cause = f'Contact "{to.contact}" has no address or no carrier.'
         raise Undeliverable(Result.NO_ADDRESS, cause)
     return to

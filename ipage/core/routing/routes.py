@@ -371,6 +371,10 @@ class Routes:
             route = self.find(route.settings.fallback or "")
         return chain
 
+    def takes_pages(self, id: int | None) -> bool:
+        """Whether a carrier, or a fallback of it, is configured and enabled."""
+        return any(route.enabled for route in self.with_fallbacks(id))
+
     def name_of(self, id: int | None) -> str:
         """A carrier's name or, if it is no longer configured, its id."""
         route = self.get(id)

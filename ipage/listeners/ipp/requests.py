@@ -13,6 +13,8 @@ from ipage.listeners.ipp import handlers
 from ipage.listeners.ipp.handlers import Asked
 from ipage.listeners.ipp.link import Link, TooBig
 from ipage.model.account import Account
+from ipage.model.codes import ConnectionType
+from ipage.model.message import Origin
 from ipage.model.order import Order
 from ipage.model.refusal import AccountDisabled, Refusal, quote
 from ipage.wire.ipp import extras, layouts, logins
@@ -98,6 +100,17 @@ async def _check_extras(link: Link, account: Account, request: Frame) -> str:
     return "The page would be accepted."
 
 
+async def _resolve_recipient(link: Link, account: Account, request: Frame) -> str:
+    asked = _asked(link, request)
+    connection = ConnectionType.TCP if link.client else ConnectionType.LOCAL
+    return await link.switchboard.look_up(
+        Origin(account, connection, link.client),
+        asked.parse(layouts.LOOKUP).recipient,
+        None,
+        lambda reading: handlers.resolve_recipient(reading, asked),
+    )
+
+
 async def _presence(link: Link, account: Account, request: Frame) -> str:
     recipients = extras.parse_recipients(request.body)
     return extras.format_devices(await link.switchboard.ping(account, recipients))
@@ -128,7 +141,7 @@ _HANDLERS: dict[_Kind, _Handler] = {
     (Command.ACC_CHNG, Topic.ACCOUNT): _writing(handlers.change_account),
     (Command.QUERY_RUN, Topic.RUN_REPORT): _run_report,
     (Command.QUERY_RUN, Topic.SENT_MESSAGES): _searching(handlers.query_sent),
-    (Command.QUERY_RUN, Topic.RECIPIENT): _reading(handlers.resolve_recipient),
+    (Command.QUERY_RUN, Topic.RECIPIENT): _resolve_recipient,
     (Command.QUERY_RUN, Topic.TEMPLATE_TO_SEND): _reading(handlers.template_to_send),
     (Command.QUERY_RUN, Topic.EXTRAS): _check_extras,
     (Command.QUERY_RUN, Topic.PRESENCE): _presence,

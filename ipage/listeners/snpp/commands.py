@@ -80,8 +80,18 @@ class Commands:
     async def _pagers(
         self, argument: str, at: float | None
     ) -> tuple[list[Destination], str]:
-        account, carrier = await self._sender(), self._settings.carrier
-        return await self._switchboard.read(account, _resolve, argument, carrier, at)
+        carrier, origin = self._settings.carrier, await self._origin()
+        return await self._switchboard.look_up(
+            origin,
+            argument,
+            at,
+            lambda request: _resolve(request, argument, carrier, at),
+        )
+
+    async def _origin(self) -> Origin:
+        client = self._line.client
+        connection = ConnectionType.TCP if client else ConnectionType.LOCAL
+        return Origin(await self._sender(), connection, client)
 
     async def do_PAGE(self, argument: str) -> Reply:
         try:
@@ -130,12 +140,11 @@ class Commands:
     async def _submit(self, submissions: list[Submission], wait: bool) -> Accepted:
         """Return the messages as they then stand. Held ones are never waited for."""
         line, dispatcher = self._line, self._switchboard.dispatcher
-        account = await self._sender()
-        connection = ConnectionType.TCP if line.client else ConnectionType.LOCAL
+        sender = await self._origin()
         try:
             with Verdict(self._switchboard) as verdict:
                 self.verdict = verdict
-                origin = Origin(account, connection, line.client, verdict.session)
+                origin = evolve(sender, session=verdict.session)
                 accepted = await self._switchboard.submit(origin, submissions)
                 awaited = {
                     each.id

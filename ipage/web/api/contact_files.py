@@ -9,10 +9,11 @@ from ipage.core.directory.import_changes import ImportChange
 from ipage.core.directory.import_plans import Plan
 from ipage.core.request import Request
 from ipage.model.account import Account
+from ipage.model.edit import Edit
 from ipage.model.hints import recast
 from ipage.timing import sleep
 from ipage.web.api import shapes
-from ipage.web.api.operation import Operations
+from ipage.web.api.operation import HOW_TO_FORCE, Operations
 from ipage.web.exchange import Answer, Call, as_json
 from ipage.wire.contact_sheet import Choices
 
@@ -30,6 +31,7 @@ class Importing:
     @ivar encoding: A CSV file's, if it is not Unicode.
     @ivar dry_run: Only say what would be done: each change, and their fingerprint.
     @ivar expect: A dry run's fingerprint. With any other changes, it is refused.
+    @ivar force: Even if a name that is in use would then reach nobody.
     """
 
     system: bool = False
@@ -39,6 +41,7 @@ class Importing:
     encoding: str = ""
     dry_run: bool = False
     expect: str = ""
+    force: bool = False
 
 
 @frozen
@@ -76,6 +79,7 @@ async def import_contacts(call: Call, account: Account, query: Importing) -> Ans
     def preview(request: Request) -> Answer:
         """It may be megabytes, so is written out on this thread."""
         plan = contact_import.dry_run(request, sheet, system)
+        plan = contact_import.with_effects(request, plan)
         approve(plan)
         shown = evolve(
             _counted(plan), changes=tuple(plan.changes), fingerprint=plan.fingerprint
@@ -84,6 +88,7 @@ async def import_contacts(call: Call, account: Account, query: Importing) -> Ans
 
     if query.dry_run:
         return await call.search(account, preview)
+    call.edit = Edit(query.force, how_to_confirm=HOW_TO_FORCE)
     done = await contact_import.import_contacts(
         partial(switchboard.search, account),
         partial(call.write, account),

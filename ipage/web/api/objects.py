@@ -73,6 +73,7 @@ def _add_operations(cls: type[Entry]) -> None:
         "POST",
         many,
         f"Add a {noun}.",
+        edits=True,
         query=Sharing,
         takes=shape,
         gives=shape,
@@ -92,6 +93,7 @@ def _add_operations(cls: type[Entry]) -> None:
         "PATCH",
         one,
         f"Change the given fields of a {noun}.",
+        edits=True,
         query=Sharing,
         takes=shape,
         gives=shape,
@@ -106,7 +108,7 @@ def _add_operations(cls: type[Entry]) -> None:
 
         return await call.write(account, save)
 
-    @add("DELETE", one, f"Remove a {noun}.", status=204)
+    @add("DELETE", one, f"Remove a {noun}.", edits=True, status=204)
     async def remove(call: Call, account: Account, id: int) -> None:
         await call.write(account, entries.delete, cls, id)
 

@@ -20,12 +20,20 @@ from ipage.web.api import (
     activity,
     audit,
     contact_files,
+    dependants,
     objects,
     rotas,
     sending,
     shapes,
 )
-from ipage.web.api.operation import ROOT, Listing, Operation
+from ipage.web.api.operation import (
+    ROOT,
+    WARNINGS_HEADER,
+    Editing,
+    Listing,
+    Operation,
+    Tried,
+)
 from ipage.web.downloads import CSV
 from ipage.web.exchange import JSON, MAX_KEY, Answer, Call, as_json
 from ipage.web.routing import Route
@@ -37,6 +45,7 @@ OPERATIONS = [
     *activity.operations,
     *account.operations,
     *objects.operations,
+    *dependants.operations,
     *rotas.operations,
     *contact_files.operations,
     *audit.operations,
@@ -61,6 +70,16 @@ _WARNINGS: Schema = {
     "items": _SIMPLE[str],
     "description": "What else an edit did, if anything.",
     "readOnly": True,
+}
+_WARNINGS = {
+    "type": "array",
+    "items": _SIMPLE[str],
+    "readOnly": True,
+    "description": "Only in the answer to an edit that changes something else too.",
+}
+_WARNINGS_AS_HEADER = {
+    "description": "A JSON list of what else the edit has changed, if anything.",
+    "schema": _SIMPLE[str],
 }
 _IDEMPOTENCY_KEY = {
     "name": "Idempotency-Key",
@@ -111,6 +130,8 @@ class _Writer:
                 found[name]["readOnly"] = True
         if issubclass(cls, Entry):
             found["warnings"] = _WARNINGS
+        if issubclass(cls, Entry):
+            found["warnings"] = _WARNINGS
         return found
 
     def _object(self, properties: dict[str, Schema], cls: type | None = None) -> Schema:
@@ -149,17 +170,31 @@ class _Writer:
                 "default": failure | self._content(Problem),
             },
         }
+        if operation.edits:
+            self._add_effects(described["responses"], operation)
         if operation.takes is not None:
             required = types.NoneType not in typing.get_args(operation.takes)
             body = {"required": required, **self._content(operation.takes)}
             described["requestBody"] = body
         return described
 
+    def _add_effects(self, responses: Any, operation: Operation) -> None:
+        """An edit may answer with warnings, or as a dry run."""
+        success, tried = responses[str(operation.status)], self.schema(Tried)
+        if operation.gives is None:
+            success["headers"] = {WARNINGS_HEADER: _WARNINGS_AS_HEADER}
+        if operation.status == 200:
+            content = success["content"][JSON]
+            content["schema"] = {"anyOf": [content["schema"], tried]}
+        else:
+            responses["200"] = {"description": "A dry run."} | self._content(Tried)
+
     def _parameters(self, operation: Operation) -> list[Schema]:
         required = shapes.required_in(operation.query)
         found: list[Schema] = [
             {"name": name, "in": "query", "required": name in required, "schema": each}
-            for name, each in self.properties(operation.query).items()
+            for shape in (operation.query, *[Editing] * operation.edits)
+            for name, each in self.properties(shape).items()
         ]
         found += [
             {"name": name, "in": "path", "required": True, "schema": _SIMPLE[int]}

@@ -6,14 +6,24 @@ from collections.abc import Awaitable, Callable, Iterable, Iterator
 from functools import wraps
 from typing import Any, TypeVar
 
-from attrs import frozen
+from attrs import fields_dict, frozen
 
 from ipage.core.history.activity import Part
 from ipage.core.request import Request
 from ipage.model.account import Account
+from ipage.model.edit import DryRun, Edit
 from ipage.model.refusal import LoginRefused
 from ipage.web.api import shapes
-from ipage.web.exchange import JSON, Answer, Call, Rejected, as_json, as_texts, spooled
+from ipage.web.exchange import (
+    JSON,
+    Answer,
+    Call,
+    Fields,
+    Rejected,
+    as_json,
+    as_texts,
+    spooled,
+)
 from ipage.web.routing import Route
 
 Finder = TypeVar("Finder", bound=Callable[..., Part[Any] | Iterable[Any]])
@@ -22,6 +32,7 @@ Handler = TypeVar("Handler", bound=Callable[..., Awaitable[Any]])
 ROOT = "/api/v1"
 MAX_LIMIT = 1000
 WARNINGS_HEADER = "Ipage-Warnings"
+HOW_TO_FORCE = "Add force=true to the URL to do it anyway."
 _MAX_HEADER = 3000
 
 
@@ -45,6 +56,30 @@ class NoQuery:
     pass
 
 
+@frozen(kw_only=True)
+class Editing:
+    """
+    @ivar force: Even if a name that is in use would then reach nobody.
+    @ivar dry_run: Change nothing, and answer 200 with what else it would change.
+    """
+
+    force: bool = False
+    dry_run: bool = False
+
+
+@frozen
+class Tried:
+    """
+    The answer to a dry run.
+
+    @ivar needs_force: Whether it would be refused without ``force``.
+    @ivar warnings: What else it would change, for a person to read.
+    """
+
+    needs_force: bool
+    warnings: tuple[str, ...]
+
+
 @frozen
 class Listing:
     """An answer that has a list under one key and, if `paged`, a ``next``."""
@@ -59,6 +94,7 @@ class Operation:
     """
     @ivar handler: Gets the call, the account, the path's variables and any `query`.
     @ivar takes: The body's shape, for the document. The handler reads it.
+    @ivar edits: It takes `Editing`'s parameters. The handler makes one `Call.write`.
     """
 
     method: str
@@ -69,6 +105,7 @@ class Operation:
     query: type = NoQuery
     takes: Any = None
     status: int = 200
+    edits: bool = False
 
     @property
     def route(self) -> Route:
@@ -80,11 +117,16 @@ class Operation:
         else:
             call.refuse_other_sites()
             account = call.sender = await _authenticate(call)
+        given = self._take_editing(call) if self.edits else call.query
         if self.query is not NoQuery:
-            arguments["query"] = shapes.read_query(self.query, as_texts(call.query))
-        elif call.query_string:
-            raise Rejected(400, "This takes no parameters in its URL.")
-        result = await self.handler(call, account, **arguments)
+            arguments["query"] = shapes.read_query(self.query, as_texts(given))
+        elif given or (call.query_string and not self.edits):
+            taken = "only force and dry_run" if self.edits else "no parameters"
+            raise Rejected(400, f"This takes {taken} in its URL.")
+        try:
+            result = await self.handler(call, account, **arguments)
+        except DryRun as tried:
+            return as_json(shapes.dump(Tried(tried.needs_force, tuple(tried.effects))))
         if isinstance(result, Answer):
             return result
         warnings = call.edit.warnings
@@ -96,6 +138,16 @@ class Operation:
         if warnings:
             document["warnings"] = warnings
         return as_json(document, self.status)
+
+    def _take_editing(self, call: Call) -> Fields:
+        """Return the other parameters."""
+        rest = call.query
+        ours = {name: rest.pop(name) for name in fields_dict(Editing) if name in rest}
+        asked = shapes.read_query(Editing, as_texts(ours))
+        call.edit = Edit(
+            asked.force, dry_run=asked.dry_run, how_to_confirm=HOW_TO_FORCE
+        )
+        return rest
 
 
 def _as_header(warnings: list[str]) -> dict[str, str]:

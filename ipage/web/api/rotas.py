@@ -154,7 +154,9 @@ async def _arrange(
     )
 
 
-@operations.add("POST", "/rotas/<int:id>/cover", "Add cover.", takes=Cover, gives=Rota)
+@operations.add(
+    "POST", "/rotas/<int:id>/cover", "Add cover.", takes=Cover, edits=True, gives=Rota
+)
 async def add_cover(call: Call, account: Account, id: int) -> Rota:
     asked = shapes.read(Cover, call.json())
     details = asked.member, asked.start, asked.end, asked.instead_of
@@ -162,7 +164,12 @@ async def add_cover(call: Call, account: Account, id: int) -> Rota:
 
 
 @operations.add(
-    "DELETE", "/rotas/<int:id>/cover", "Remove cover.", query=WhichCover, gives=Rota
+    "DELETE",
+    "/rotas/<int:id>/cover",
+    "Remove cover.",
+    query=WhichCover,
+    edits=True,
+    gives=Rota,
 )
 async def remove_cover(
     call: Call, account: Account, id: int, query: WhichCover
@@ -171,7 +178,12 @@ async def remove_cover(
 
 
 @operations.add(
-    "POST", "/rotas/<int:id>/swap", "Swap two members' turns.", takes=Swap, gives=Rota
+    "POST",
+    "/rotas/<int:id>/swap",
+    "Swap two members' turns.",
+    takes=Swap,
+    edits=True,
+    gives=Rota,
 )
 async def swap(call: Call, account: Account, id: int) -> Rota:
     asked = shapes.read(Swap, call.json())

@@ -8,7 +8,7 @@ from ipage.core.directory import addressing, catalogue, entries, recipients
 from ipage.core.directory.catalogue import Search
 from ipage.core.request import Request
 from ipage.model.directory import Addressed, Entry
-from ipage.web.console import summaries, versions
+from ipage.web.console import dependants, summaries, versions
 from ipage.web.console.editors import EDITORS
 from ipage.web.console.fields import Form
 from ipage.web.console.visit import Screens, Values, Visit
@@ -59,6 +59,7 @@ async def _edit(cls: type[Entry], visit: Visit, id: int = 0) -> Answer:
             **_rights(request, cls),
             **_members(request, form, entry),
             **editor.describe(request, entry, form),
+            **dependants.of_entry(request, entry),
             "entry": entry,
             "name_of": partial(recipients.name_of, request),
             "version": versions.of(entry) if id else "",

@@ -38,6 +38,7 @@ def _sections(request: Request, names: Mapping[str, TypeName]) -> dict[str, list
         "Directory": [Tab(names[cls.noun].plural, f"/{cls.plural()}") for cls in KINDS],
         "Status": [
             Tab("Carriers", "/carriers"),
+            Tab("Reaching nobody", "/unreached"),
             Tab("iPP clients", "/clients", Permission.MANAGE_CONNECTIONS),
         ],
         "Admin": [

@@ -7,6 +7,7 @@ from ipage.web.console import (
     activity,
     assets,
     cover,
+    dependants,
     directory,
     entrance,
     sending,
@@ -24,6 +25,7 @@ _BEHIND_LOGIN = (
     cover,
     sheets,
     status,
+    dependants,
     accounts,
     settings,
 )

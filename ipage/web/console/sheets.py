@@ -61,6 +61,7 @@ async def import_contacts(visit: Visit) -> Answer:
 
     def gather(request: Request) -> Values:
         plan = import_plans.plan(request, sheet, system=system)
+        plan = contact_import.with_effects(request, plan)
         return _importing(request) | {"plan": plan, "shown": ROWS_SHOWN}
 
     if not seen:

@@ -14,9 +14,10 @@ from attrs import evolve, frozen
 from twisted.internet.defer import Deferred
 
 from ipage.core.accounts import sessions
-from ipage.core.request import Request, asked_through
+from ipage.core.request import Request, source_of
 from ipage.core.switchboard import StoreError, Switchboard
 from ipage.model.account import Account
+from ipage.model.edit import DryRun, Unconfirmed
 from ipage.model.message import Origin
 from ipage.model.order import Once
 from ipage.model.refusal import AccountDisabled, LoginRefused, Refusal
@@ -85,9 +86,9 @@ class Visit:
         *args: P.args,
         **kwargs: P.kwargs,
     ) -> Deferred[T]:
-        ours = asked_through("console", self.call.head.client, rule)
         edit = self.call.edit
-        return self.switchboard.edit(self.account, edit, ours, *args, **kwargs)
+        edit.source = source_of("console", self.call.head.client)
+        return self.switchboard.edit(self.account, edit, rule, *args, **kwargs)
 
     def once(self) -> Once:
         """The same form, filled in the same way, takes effect once."""
@@ -168,7 +169,11 @@ async def _serve(
         if call.method == "POST":
             call.sender = visit.account
             _check_ours(visit)
+            call.edit.confirmed = visit.form.text("confirmed")
+            call.edit.dry_run = visit.form.flag("dry_run")
         return await handler(visit, **variables)
+    except (Unconfirmed, DryRun) as unsettled:
+        return await _ask_to_confirm(visit, unsettled)
     except AccountDisabled:
         return _to_login(call)
     except Rejected as error:
@@ -180,6 +185,16 @@ async def _serve(
     call.log_refusal(status, cause)
     values = {"status": status, "cause": cause}
     return await visit.show("problem.html", lambda request: values, status, urgent=True)
+
+
+async def _ask_to_confirm(visit: Visit, unsettled: Unconfirmed | DryRun) -> Answer:
+    """The form is sent again with the digest, which confirms just what was shown."""
+    values = {"effects": unsettled.effects, "digest": unsettled.digest}
+    status = 200 if isinstance(unsettled, DryRun) else 409
+    if is_scripted(visit.call):
+        return as_json(values, status)
+    values["action"] = visit.call.path
+    return await visit.show("confirm.html", lambda request: values, status)
 
 
 async def _admit(call: Call) -> Visit | None:

@@ -141,6 +141,7 @@ def test_an_export_is_safe_to_open_and_imports_back(world):
     world.ok("contact", "export", *OPS, "--output", world.folder / "out.csv")
     data = (world.folder / "out.csv").read_bytes()
     assert data.startswith(b"\xef\xbb\xbfname,") and b"\n'=Cy," in data
+    world.config.write_text(world.config.read_text().replace('account = "ops"', ""))
     world.ok("account", "remove", "ops", "--with-objects")
     world.add_account("ops")
     bring(world, data)

@@ -44,7 +44,7 @@ def test_ctrl_z_takes_effect_once_the_write_has_ended(world):
             _, status = os.waitpid(command.pid, os.WUNTRACED)
             assert os.WIFSTOPPED(status)
             assert world.json("account", "show", "ops")["display_name"] == "Written"
-            world.ok("account", "disable", "ops")
+            world.ok("account", "disable", "ops", "--force")
         finally:
             command.send_signal(signal.SIGCONT)
     assert command.returncode == 0

@@ -67,7 +67,7 @@ async def test_a_failed_login_says_why_and_may_be_tried_again(world, log, body, 
 async def test_disabling_an_account_takes_effect_at_once(world):
     world.start()
     peer = await world.ipp()
-    world.ok("account", "disable", "ops")
+    world.ok("account", "disable", "ops", "--force")
     assert await peer.kind("MSG_SEND", "00", "hi\x031,1,5") == "MSG_SEND 18"
     assert await peer.kind() == "CONNECT 09"
     await peer.closed()

@@ -77,6 +77,6 @@ async def test_a_reload_that_names_somebody_else_frees_the_contact(site):
 def test_check_warns_of_a_rota_with_an_empty_turn(site):
     turns = "--member", "Ann", "--member", "-", "--start", "2026-01-05"
     site.ok("rota", "add", "Duty", *OPS, *turns)
-    assert "Warning" not in site.ok("check")
+    assert "watchdog" not in site.ok("check")
     site.configure(server={"watchdog": {"to": ["Duty"], "account": "ops"}})
     assert site.ok("check").count('watchdog: "Duty" reaches nobody') == 1

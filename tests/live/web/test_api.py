@@ -119,7 +119,7 @@ async def test_tokens(world, api, log):
     assert secret.encode() not in stored
     assert not any(secret in formatEvent(each) for each in log)
     assert world.json("token", "list", "--account", "ops")[0]["name"] == "nagios"
-    world.ok("account", "disable", "ops")
+    world.ok("account", "disable", "ops", "--force")
     await bearer.refused(403, "GET", "carriers")
     world.ok("account", "enable", "ops")
     world.ok("token", "revoke", "nagios", "--account", "ops")

@@ -135,7 +135,7 @@ async def test_a_stale_form_undoes_nobodys_change(world, site):
     await ops.does("/groups/4", drop=1, **form)
 
     form = {"enabled": 1, **await opened(boss, "/accounts/1")}
-    world.ok("account", "disable", "ops")
+    world.ok("account", "disable", "ops", "--force")
     await boss.refused("/accounts/1", 409, **form)
     await boss.does("/accounts/1", enabled=1, **await opened(boss, "/accounts/1"))
 

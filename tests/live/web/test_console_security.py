@@ -235,7 +235,7 @@ async def test_what_ends_a_login(world, site):
     await first.does("/logout")
     assert (await ended(first), await ended(second)) == (True, False)
 
-    world.ok("account", "disable", "ops")
+    world.ok("account", "disable", "ops", "--force")
     assert "disabled" in await first.refused(
         "/login", 403, name="ops", password=PASSWORD
     )

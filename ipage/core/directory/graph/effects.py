@@ -9,7 +9,7 @@ from attrs import Factory, define, evolve
 from ipage.core.directory.graph import gaps, names, uses, wording
 from ipage.core.directory.graph.gaps import DAY, Gaps, Period
 from ipage.core.directory.graph.names import Meaning, Name
-from ipage.core.directory.graph.reach import Reach
+from ipage.core.directory.graph.reach import SOON, Reach
 from ipage.core.directory.graph.snapshot import Snapshot, Users
 from ipage.core.request import Request
 from ipage.model.dependants import Configured
@@ -66,12 +66,22 @@ def may_weaken(request: Request, old: Entry | None, new: Entry | None) -> bool:
     if new is None:
         return True
     if isinstance(old, Contact) and isinstance(new, Contact):
-        routes = request.routes.with_fallbacks(new.carrier_id)
-        if new.address and any(route.enabled for route in routes):
+        if new.address and request.routes.takes_pages(new.carrier_id):
             return False
     elif not isinstance(new, Rota | Policy | Addressed):
         return not old.references() <= new.references()
     return evolve(old, name=new.name, notes=new.notes, system=new.system) != new
+
+
+def _time_to_repeat(request: Request, rota: Rota) -> float:
+    """Until all that is dated is over, and each member has then had a turn."""
+    now = request.wall(request.now)
+    ends = [cover.end for cover in rota.overrides]
+    ends += [turn.end for turn in rota.roster.since(now.replace(9999, 1, 1))]
+    settled = max([now, rota.start or now, *ends])
+    if rota.kept_turn:
+        settled = max(settled, rota.kept_turn.end)
+    return (settled - now).total_seconds() + len(rota.members) * rota.hours * 3600
 
 
 class Assessment:
@@ -81,9 +91,6 @@ class Assessment:
         self._request = request
         self._change = change
         self._effects = effects
-        self._period = Period(request.now, request.now + LOOK_AHEAD)
-        self._before = Reach(change.before, self._period)
-        self._after = Reach(change.after, self._period)
         change.before.load(change.edited)
         change.after.load(change.edited)
         self._weakened = {
@@ -96,6 +103,12 @@ class Assessment:
         self._deleted = change.before.all_of(
             [id for id in self._weakened if change.after.get(id) is None]
         )
+        involved = [*self._affected, *change.before.all_of(self._weakened)]
+        ahead = (_time_to_repeat(request, e) for e in involved if isinstance(e, Rota))
+        length = min(max(ahead, default=0) + SOON, LOOK_AHEAD)
+        self._period = Period(request.now, request.now + length)
+        self._before = Reach(change.before, self._period)
+        self._after = Reach(change.after, self._period)
 
     def run(self) -> None:
         self._check_configuration()
@@ -162,9 +175,11 @@ class Assessment:
             effects.refusals.append(
                 f"{name} is in {titles}. Take it out of {which} first."
             )
+        if tied := self._change.accounts.get(entry.id):
+            titles = wording.listed(tied, _MOST_USERS)
+            effects.objections.append(f"{name} is the contact of {titles}.")
         needing = [
             *map(self._title, others),
-            *self._change.accounts.get(entry.id, ()),
             *(
                 waiting.use.title
                 for waiting in self._pending[entry.id]

@@ -6,7 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
-from attrs import define
+from attrs import Factory, define
+
+from ipage.model.duty import Rota
 
 DAY = 86400.0
 
@@ -26,10 +28,12 @@ class Period:
     The time that is looked at.
 
     @ivar end: It comes sooner once a rota is met that changes hands very often.
+    @ivar shifts: Of each rota that has been met: who is on duty, and when.
     """
 
     start: float
     end: float
+    shifts: dict[Rota, list[tuple[int, Gap]]] = Factory(dict)
 
     def whole(self, cause: str) -> Gaps:
         return [Gap(self.start, math.inf, cause)]

@@ -21,11 +21,15 @@ def assess(
     request: Request, account: Account, effects: Effects, *, removed: bool
 ) -> None:
     """Ask while it is still as it was."""
-    effects.refusals += [
-        f'"{account.name}" is {user.title}\'s account. {remedy(user)}'
-        for user in request.configured
-        if user.account.casefold() == account.name.casefold()
-    ]
+    for user in request.configured:
+        if user.account.casefold() != account.name.casefold():
+            continue
+        whose = f'"{account.name}" is {user.title}\'s account.'
+        if removed or user.is_essential:
+            effects.refusals.append(f"{whose} {remedy(user)}")
+        else:
+            # Its password may have leaked, and that cannot wait for a reload.
+            effects.objections.append(f"{whose} Its pages will stop.")
     snapshot = Snapshot(request)
     if account.enabled:
         effects.warnings += _stopped(request, snapshot, account)

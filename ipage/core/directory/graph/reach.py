@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import datetime, time, timedelta
 
 from ipage.core.directory import catalogue, recipients
@@ -18,7 +19,7 @@ from ipage.model.schedule import Schedule
 
 SOON = 14 * DAY
 # Beyond two weeks, no more of a rota's shifts or a schedule's runs are looked at.
-_MOST_SHIFTS = 800
+_MOST_SHIFTS = 400
 _MOST_RUNS = 400
 _AND = ", and the "
 
@@ -78,11 +79,12 @@ class Reach:
     def _of_contact(self, contact: Contact) -> Gaps:
         name = f"contact {quote(contact.name)}"
         if not contact.address or contact.carrier_id is None:
-            return self.period.whole(f"{name} has no address")
-        cause = self.why_closed(contact.carrier_id)
-        if not cause:
+            lacking = "first address" if contact.further else "address"
+            found = self.period.whole(f"{name} has no {lacking}")
+        elif cause := self.why_closed(contact.carrier_id):
+            found = self.period.whole(f"{name} is on {cause}")
+        else:
             return []
-        found = self.period.whole(f"{name} is on {cause}")
         for address in contact.further:
             usable = self._priority <= address.lowest_priority
             if usable and not self.why_closed(address.carrier_id):
@@ -134,6 +136,10 @@ class Reach:
 
     def _of_rota(self, rota: Rota) -> Gaps:
         """The default stands in for a member whom not even a critical page reaches."""
+        try:
+            zone_of(rota, self._request.zone)
+        except Refusal as refusal:
+            return self.period.whole(as_clause(refusal))
         critical = self.at_priority(Priority.CRITICAL)
         default = self.gaps(rota.default) if rota.default else self.period.whole("")
         named = self.snapshot.references(rota)
@@ -171,8 +177,17 @@ class Reach:
         named = self.snapshot.references(rota) - ({rota.default} - members)
         return not any(map(self.gaps, named))
 
-    def shifts(self, rota: Rota) -> Iterator[tuple[int, Gap]]:
+    def shifts(self, rota: Rota) -> list[tuple[int, Gap]]:
         """Who is on duty, and when."""
+        known = self.period.shifts
+        if rota not in known:
+            known[rota] = []
+            # The machine may have lost its zone.
+            with suppress(Refusal):
+                known[rota] = list(self._walk(rota))
+        return known[rota]
+
+    def _walk(self, rota: Rota) -> Iterator[tuple[int, Gap]]:
         period = self.period
         for count, shift in enumerate(shifts(rota, self._request.zone, period.start)):
             if count >= _MOST_SHIFTS and shift.start >= period.start + SOON:

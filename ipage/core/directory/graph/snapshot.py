@@ -7,6 +7,7 @@ from ipage.core.directory import shifts
 from ipage.core.request import Request
 from ipage.model.directory import Contact, Entry, Folder, Group, Template
 from ipage.model.duty import NOBODY, Policy, Rota
+from ipage.model.refusal import Refusal
 from ipage.model.schedule import Schedule
 from ipage.store import dependants, objects
 
@@ -119,7 +120,10 @@ class Snapshot:
 
 
 def _still_named(request: Request, rota: Rota) -> set[int]:
-    zone = shifts.zone_of(rota, request.zone)
+    try:
+        zone = shifts.zone_of(rota, request.zone)
+    except Refusal:
+        return rota.references()
     now = shifts.wall_time(request.now, zone)
     dated = [(turn.member, turn.end) for turn in rota.roster.since(now)]
     dated += [(cover.member, cover.end) for cover in rota.overrides]

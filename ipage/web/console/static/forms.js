@@ -30,9 +30,9 @@ const forms = (() => {
     place.scrollIntoView({ block: "nearest" });
   }
 
-  function confirmed(question, button) {
+  function confirmed(question, yes) {
     dialog.querySelector("p").textContent = question;
-    dialog.querySelector("[value=yes]").textContent = button.textContent;
+    dialog.querySelector("[value=yes]").textContent = yes;
     dialog.returnValue = "";
     dialog.showModal();
     return new Promise(
@@ -40,10 +40,11 @@ const forms = (() => {
     );
   }
 
-  function bodyOf(form, button) {
+  function bodyOf(form, button, more = {}) {
     const data = new FormData(form);
     data.set("csrf", document.body.dataset.csrf);
     if (button?.name) data.set(button.name, button.value);
+    for (const [name, value] of Object.entries(more)) data.set(name, value);
     return form.enctype === "multipart/form-data" ? data : new URLSearchParams(data);
   }
 
@@ -53,7 +54,27 @@ const forms = (() => {
       : "The server did not answer, so this may not have been done.";
   }
 
-  async function post(form, button) {
+  function ask(form, button, more) {
+    const options = { method: "POST", body: bodyOf(form, button, more) };
+    return live.ask(form.getAttribute("action"), options, PATIENCE).catch(() => null);
+  }
+
+  // Posts the form if the answer is yes, confirming just the effects that were shown.
+  async function confirmEffects(form, button, question, { effects, digest }, yes) {
+    if (await confirmed([question, ...effects].join("\n\n"), yes))
+      post(form, button, { confirmed: digest });
+  }
+
+  async function foresee(form, button, question) {
+    form.ariaBusy = "true";
+    const answer = await ask(form, button, { dry_run: "1" });
+    form.ariaBusy = "false";
+    if (answer?.json?.digest)
+      return confirmEffects(form, button, question, answer.json, button.textContent);
+    complain(form, answer?.cause ?? "The server did not answer. Nothing was done.");
+  }
+
+  async function post(form, button, more) {
     const file = form.querySelector("[type=file]")?.files[0];
     if (file?.size > Number(form.dataset.most)) {
       return complain(form, "The file is over 4 MiB. Import it in parts.");
@@ -65,10 +86,7 @@ const forms = (() => {
       form.ariaBusy = "false";
       return complain(form, doubt);
     }
-    const options = { method: "POST", body: bodyOf(form, button) };
-    const answer = await live
-      .ask(form.getAttribute("action"), options, PATIENCE)
-      .catch(() => null);
+    const answer = await ask(form, button, more);
     if (answer?.ok && answer.json) {
       // It stays busy until the next page is here.
       if (answer.json.notice) sessionStorage.notice = JSON.stringify(answer.json);
@@ -77,6 +95,8 @@ const forms = (() => {
     form.ariaBusy = "false";
     if (answer?.status === 401 && form.matches("[action='/logout']"))
       return location.assign("/login");
+    if (answer?.json?.digest)
+      return confirmEffects(form, button, "Do it anyway?", answer.json, "Do it anyway");
     if (!answer?.ok) return complain(form, answer?.cause ?? unanswered(form));
     const result = answer.page.getElementById("result");
     document.getElementById("result").replaceWith(result);
@@ -93,7 +113,9 @@ const forms = (() => {
     if (!notice.matches(".grave")) notice.hidden = true;
     const question = form.dataset.confirm;
     const button = event.submitter;
-    if (!question || (await confirmed(question, button))) post(form, button);
+    if ("foresee" in form.dataset) return foresee(form, button, question);
+    if (!question || (await confirmed(question, button.textContent)))
+      post(form, button);
   });
 
   function filter(form) {

@@ -132,7 +132,7 @@ class ResponderTests(RolesCase):
 
     def test_deleting_its_contact_unties_it_and_says_so(self):
         self.send("Ann")
-        edit = Edit()
+        edit = Edit(force=True)
         self.finish(self.switchboard.edit(self.boss, edit, entries.delete, Contact, 1))
         assert any('"jo" is no longer tied' in warning for warning in edit.warnings)
         assert self.read(stored.by_id, self.jo.id).contact_id is None

@@ -4,13 +4,15 @@ from functools import partial
 from attrs import evolve
 
 from ipage.core.admin import account_admin
-from ipage.core.directory import contact_import, entries, watchdog_recipients
+from ipage.core.directory import contact_import, entries
+from ipage.core.directory.graph.guard import guarded
 from ipage.model.account import ALL_PERMISSIONS
 from ipage.model.codes import Priority
+from ipage.model.dependants import Configured
 from ipage.model.directory import Address, Contact, Folder, Group
 from ipage.model.duty import NOBODY, Override, Policy, Rota, Step
 from ipage.model.refusal import Conflict
-from ipage.model.watchdog import WatchdogSettings
+from ipage.store import objects
 from ipage.timing import sleep
 from ipage.wire import contact_sheet
 from tests.logic.rig import FakeCarrier, SiteCase, at, route
@@ -30,7 +32,16 @@ class RecipientTests(SiteCase):
         self.team = self.add(Group(name="Team", contacts=(self.ann.id, self.bo.id)))
 
     def watch(self, *to):
-        self.switchboard.watchdog = WatchdogSettings(to=to, account="ops")
+        self.switchboard.configured = [
+            Configured(
+                title="the watchdog",
+                table="[server.watchdog]",
+                account="ops",
+                recipients=to,
+                priority=Priority.URGENT,
+                is_essential=True,
+            )
+        ]
 
     def save(self, entry, **changes):
         return self.act(entries.save, evolve(entry, **changes))
@@ -143,17 +154,15 @@ class RecipientTests(SiteCase):
     def test_its_queries_do_not_grow_with_an_import_or_a_group(self):
         self.watch("Team")
 
-        def count_queries(tx):
-            asked, rows = [], tx.rows
+        def count_queries(request):
+            asked, tx, rows = [], request.tx, request.tx.rows
             tx.rows = lambda *query: asked.append(query) or rows(*query)
-            switchboard = self.switchboard
-            with watchdog_recipients.protected(
-                tx, switchboard.watchdog, switchboard.request
-            ):
-                pass
+            with guarded(request):
+                objects.update(tx, evolve(self.bo, address=""))
+            objects.update(tx, self.bo)
             return len(asked)
 
-        before = self.write(count_queries)
+        before = self.act(count_queries)
         nurses = [f"Nurse {n}" for n in range(300)]
         self.successResultOf(self.import_into("Team", nurses))
-        self.assertEqual(self.write(count_queries), before)
+        self.assertEqual(self.act(count_queries), before)

@@ -231,7 +231,11 @@ class SliceTests(WritePathCase):
         )
         for last in ("c9:1", "Broken"):
             self.refused_order(Order(("All",), "a"), Order((last,), "b"))
-        self.assertEqual((self.count("messages"), self.count("escalations")), (0, 0))
+        self.assertEqual((self.count("messages"), self.count("escalations")), (1, 0))
+        # It is only the record of a name that reaches nobody.
+        self.assertEqual(
+            (self.message().contact, self.message().refused), ("Broken", True)
+        )
 
     def test_one_that_a_crash_cuts_off_goes_on_where_it_stopped_when_repeated(self):
         self.group(600)
