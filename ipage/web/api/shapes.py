@@ -102,12 +102,13 @@ def read_fields(
     """Just those that the document has."""
     hints, fields = hints_of(cls), {}
     for name, value in _typed(document, dict, where).items():
+        if name in ignoring:
+            continue
         if name not in hints:
             close = difflib.get_close_matches(name[:60], hints, n=1)
             hint = f"perhaps {close[0]}" if close else f"known: {', '.join(hints)}"
             raise _UnknownName(_within(where, name), f"is not a known name ({hint})")
-        if name not in ignoring:
-            fields[name] = _value(hints[name], value, _within(where, name))
+        fields[name] = _value(hints[name], value, _within(where, name))
     return fields
 
 

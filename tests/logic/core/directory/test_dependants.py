@@ -104,7 +104,7 @@ class EditTests(Case):
         said = self.warnings(entries.delete, Contact, self.ann.id, force=True)
         self.assertIn('It is used by rota "Duty".', said[0])
         [event] = self.read(audit.newest, None, ["confirmed"], None, 5)
-        self.assertIn('rota "Duty"', event.summary)
+        self.assertEqual((event.account, "nobody" in event.summary), ("boss", True))
 
     def test_a_confirmation_holds_only_for_what_was_shown(self):
         self.rota(self.team)
