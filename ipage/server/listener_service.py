@@ -4,6 +4,7 @@ import inspect
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from itertools import count
 from typing import Any
 
 from twisted.application.service import IService, Service
@@ -32,7 +33,7 @@ BLOCK_SECONDS = 5.0
 START_SECONDS = 5.0
 # It has this long to stop, and as long again while it is still storing pages.
 STOP_SECONDS = 6.0
-_MOST_STOP_ROUNDS = 5
+_MOST_STOP_ROUNDS = 10
 _LONGEST_CAUSE = 500
 
 
@@ -259,7 +260,8 @@ class ListenerService(Service):
         """Wait for it, or raise what it does. Return false if patience runs out."""
         ended, outcomes = Signal(self._clock), list[Failure | None]()
         work.addBoth(outcomes.append).addCallback(lambda _: ended.set())
-        for _ in range(_MOST_STOP_ROUNDS):
+        # A plugin might page for ever. What the built-in ones keep has a limit.
+        for _ in count() if self.name in BUILT_IN else range(_MOST_STOP_ROUNDS):
             begun = self._under_way.begun
             if await ended.wait(STOP_SECONDS):
                 if outcomes[0] is not None:

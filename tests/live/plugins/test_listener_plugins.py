@@ -4,9 +4,11 @@ import json
 import re
 import signal
 import socket
+from contextlib import closing
 
 import pytest
 from pytest_twisted import ensureDeferred
+from twisted.internet import reactor
 from twisted.internet.defer import CancelledError, Deferred, gatherResults
 from twisted.logger import formatEvent
 from zope.interface.verify import verifyObject
@@ -24,6 +26,8 @@ from ipage.interfaces import (
 )
 from ipage.server import listener_monitor, listener_service
 from ipage.server.root import CannotStart
+from ipage.store import listeners as stored
+from ipage.timing import sleep
 from tests.api import Api
 from tests.near_sides import Port
 from tests.peers import PASSWORD
@@ -90,6 +94,11 @@ def lines(log):
 
 def texts(world):
     return [m["text"] for m in sorted(world.json("history"), key=lambda m: m["id"])]
+
+
+def stored_causes(world):
+    with closing(world.location.open()) as db, db.transaction(write=False) as tx:
+        return "".join(down.cause for down in stored.failing(tx))
 
 
 async def health(world):
@@ -319,6 +328,7 @@ def impatient(monkeypatch):
         ("health = Health(False, 'hunter2 expired')", r"\*\*\* expired"),
     ],
 )
+@pytest.mark.slow
 @ensureDeferred
 async def test_a_broken_one_is_named_and_all_else_runs(
     world, log, impatient, method, cause
@@ -326,7 +336,7 @@ async def test_a_broken_one_is_named_and_all_else_runs(
     port = Port()
     impatient(method, cause)
     world.start(**tables(world, port, method, password="hunter2"))
-    await until(lambda: re.search(cause, world.cli("status").output))
+    await until(lambda: re.search(cause, stored_causes(world)))
     assert (await health(world))["listeners"] == {"lines": "down"}
     check = world.cli("check")
     assert re.search(f'"lines".*{cause}', check.output)
@@ -366,6 +376,23 @@ async def test_one_that_will_not_stop_loses_its_port_all_the_same(
         assert await client.ask("Fire") == "OK"
         await world.server.stopService()
         await client.closed()
+
+
+@ensureDeferred
+async def test_a_stop_waits_for_one_that_is_still_storing_pages(world, monkeypatch):
+    real = Switchboard.send
+
+    async def slowly(*args, **kwargs):
+        await sleep(reactor, 2 * listener_service.STOP_SECONDS)
+        return await real(*args, **kwargs)
+
+    monkeypatch.setattr(Switchboard, "send", slowly)
+    monkeypatch.setattr(listener_service, "STOP_SECONDS", 0.02)
+    monkeypatch.setattr(listener_service, "_MOST_STOP_ROUNDS", 10_000)
+    pages = "for text in 'abc': await self.context.page('site:5', text)"
+    start(world, method=f"async def stopService(self):\n        {pages}")
+    await world.server.stopService()
+    assert texts(world) == ["a", "b", "c"]
 
 
 @pytest.mark.parametrize(
