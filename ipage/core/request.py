@@ -9,6 +9,7 @@ from attrs import evolve, field, frozen
 from ipage.core.routing.routes import Routes
 from ipage.model.account import Account, Permission
 from ipage.model.audit import COMMAND_LINE, Author
+from ipage.model.batch import OpenBatches
 from ipage.model.codes import label
 from ipage.model.dependants import Configured
 from ipage.model.edit import Edit
@@ -32,6 +33,7 @@ class Request:
     @ivar source: Where it comes from, for the audit log.
     @ivar edit: None if nobody is there to be warned, or to confirm anything.
     @ivar configured: What in the configuration names accounts and recipients.
+    @ivar batches: Those that the pages which it stores may join.
     """
 
     tx: Transaction
@@ -43,6 +45,7 @@ class Request:
     source: str = ""
     edit: Edit | None = None
     configured: Sequence[Configured] = ()
+    batches: OpenBatches = field(factory=OpenBatches, eq=False)
     _remembered: dict[object, Any] = field(init=False, factory=dict, eq=False)
 
     def remembered(self, query: Callable[[Transaction], T]) -> T:

@@ -33,6 +33,8 @@ TEXT = """
     CASE WHEN text_digest IS NULL THEN text
     ELSE (SELECT body FROM texts WHERE digest = text_digest) END
 """
+# A batch's first message stores none, so a lone page has no entry in that index.
+BATCH = "coalesce(batch, id)"
 
 MESSAGES = Table(
     "messages",
@@ -70,16 +72,21 @@ MESSAGES = Table(
         "itinerary": lambda itinerary: itinerary and documents.dump(itinerary),
         "via": lru_cache(16)(lambda via: via and documents.dump(via)),
         "options": lambda options: options and documents.dump(options),
+        "batch": lambda batch: batch or None,
     },
     make=Message.of,
-    computed={"text": TEXT},
+    computed={"text": TEXT, "batch": BATCH},
 )
 _ATTEMPTS = Table("attempts", Attempt, {"result": Result})
 _MOVES = Table("moves", Move, {})
 _ATTACHMENTS = Table("attachments", Attachment, {})
 
 _UNUSED = "NOT EXISTS (SELECT 1 FROM messages WHERE text_digest = digest)"
-_BUT_THE_TEXT = [f.name for f in attrs.fields(Message) if f.name not in ("id", "text")]
+_CHANGEABLE = [
+    field.name
+    for field in attrs.fields(Message)
+    if field.name not in ("id", "text", "batch")
+]
 _PROGRESS = (
     "state",
     "due_at",
@@ -104,7 +111,10 @@ def insert(tx: Transaction, messages: Sequence[Message]) -> list[Message]:
         else:
             rows = [message.but(text="") for message in run]
             ids += MESSAGES.insert(tx, rows, text_digest=_add_text(tx, long_text))
-    stored = [each.but(id=id) for each, id in zip(messages, ids, strict=True)]
+    stored = [
+        message.but(id=id, batch=message.batch or id)
+        for message, id in zip(messages, ids, strict=True)
+    ]
     tx.record(Kind.ADDED, stored)
     return stored
 
@@ -169,7 +179,7 @@ def attempts_of(tx: Transaction, ids: Collection[int]) -> dict[int, list[Attempt
 
 def save_move(tx: Transaction, message: Message, move: Move | None, kind: Kind) -> None:
     """@param move: None if its carrier and address are as they were."""
-    MESSAGES.update(tx, [message], *_BUT_THE_TEXT)
+    MESSAGES.update(tx, [message], *_CHANGEABLE)
     _MOVES.insert(tx, [move] if move else [])
     tx.record(kind, [message])
 

@@ -68,6 +68,8 @@ class MessageRecord:
     @ivar step: Which step of its escalation made it; 0 if it has none.
     @ivar contact_id: Null for a bare address.
     @ivar via: The group, rota, policy or folder that its sender named.
+    @ivar batch: The same for all the pages of one send.
+    @ivar resend_of: The first page to the same person, if this one was sent again.
     """
 
     id: int
@@ -104,6 +106,8 @@ class MessageRecord:
     scheduled: bool
     repeats: int
     repeat_of: int | None
+    batch: int
+    resend_of: int | None
     escalation_id: int | None
     step: int
     choices: tuple[str, ...]

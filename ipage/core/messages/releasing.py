@@ -121,6 +121,7 @@ class Release:
             released_at=page.released_at,
             expires_at=page.expires_at,
             dlr=page.dlr,
+            batch=page.batch,
             # After a restore, the page may have been added and sent before.
             possible_duplicate=page.possible_duplicate,
         )

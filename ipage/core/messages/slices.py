@@ -14,6 +14,7 @@ from typing import NamedTuple, TypeVar
 from attrs import evolve
 
 from ipage.core.request import Request
+from ipage.model.batch import OpenBatches
 from ipage.model.message import Message
 from ipage.model.order import Accepted, Once
 from ipage.model.refusal import Conflict
@@ -72,17 +73,24 @@ async def store_all(
     @param finish: Ends the last write, even if that slice was stored before a crash.
     """
 
+    batches = OpenBatches()
+
     def store_slice(number: int, request: Request) -> Accepted:
         (contents, store), slice_once = slices[number], None
         if once is not None:
             key = ascii((once.key, once.fingerprint, number, contents))
             slice_once = Once(key, seconds=once.seconds)
+        if batches:
+            request = evolve(request, batches=batches.copy())
         accepted = at_most(request, slice_once, store)
         if number == len(slices) - 1:
             finish(request)
         return accepted
 
-    stored = [await write(partial(store_slice, n)) for n in range(len(slices))]
+    stored: list[Accepted] = []
+    for number in range(len(slices)):
+        stored.append(await write(partial(store_slice, number)))
+        batches.reopen(stored[-1].messages)
     return Accepted(
         [message for part in stored for message in part.messages],
         [escalation for part in stored for escalation in part.escalations],

@@ -8,7 +8,7 @@ import attrs
 from attrs import evolve
 
 from ipage.core.directory import directory_only, recipients
-from ipage.core.messages import holding, replies, slices, storms, transitions
+from ipage.core.messages import batching, holding, replies, slices, storms, transitions
 from ipage.core.messages.failover import Failover
 from ipage.core.request import Request
 from ipage.core.routing import questions
@@ -26,7 +26,7 @@ from ipage.model.message import (
     Submission,
 )
 from ipage.model.refusal import Refusal, Undeliverable
-from ipage.store import holds, messages, news, recent
+from ipage.store import holds, news, recent
 from ipage.wire import telephone
 
 _DEFAULTS = {each.name: each.default for each in attrs.fields(Message)}
@@ -120,7 +120,7 @@ def check_any_can_go(request: Request, admitted: Iterable[Message]) -> None:
 def store(request: Request, admitted: list[Message]) -> list[Message]:
     """One that its first carrier cannot take goes to the next that can."""
     tx, failover = request.tx, Failover(request.routes, request.zone, request.now)
-    stored = messages.insert(tx, admitted)
+    stored = batching.insert(request, admitted)
     for each in stored:
         if each.question is not None and not each.finished:
             news.add_question(tx, each, telephone.index_key(each.address))

@@ -40,3 +40,8 @@ CREATE TABLE revoked_tokens (
     account TEXT NOT NULL,
     name TEXT NOT NULL
 );
+
+-- The first message of a send has no batch: its id names that of the others.
+ALTER TABLE messages ADD COLUMN batch BIGINT;
+ALTER TABLE messages ADD COLUMN resend_of BIGINT;
+CREATE INDEX messages_by_batch ON messages (batch, id) WHERE batch IS NOT NULL;

@@ -125,11 +125,15 @@ def _seconds(time: datetime, zone: tzinfo) -> float:
 
 @frozen
 class Queued:
-    """@ivar description: Why it has failed, or is held back."""
+    """
+    @ivar description: Why it has failed, or is held back.
+    @ivar batch: The same for all the pages of one send.
+    """
 
     id: int
     state: State
     description: str
+    batch: int
 
 
 @frozen
@@ -151,7 +155,7 @@ class Taken:
 
 def taken(accepted: Accepted) -> Taken:
     return Taken(
-        tuple(Queued(m.id, m.state, m.description) for m in accepted.messages),
+        tuple(Queued(m.id, m.state, m.description, m.batch) for m in accepted.messages),
         tuple(Started(each.id, each.state) for each in accepted.escalations),
     )
 

@@ -31,7 +31,9 @@ async def test_a_message_is_sent_and_can_be_followed(world):
     asked = {"to": ["site:5550100"], "text": "Bed 4", "priority": 2}
     reply = await api.call("POST", "messages", asked)
     assert reply.status == 202
-    assert reply.body["messages"] == [{"id": 1, "state": "queued", "description": ""}]
+    assert reply.body["messages"] == [
+        {"id": 1, "state": "queued", "description": "", "batch": 1}
+    ]
     await until(lambda: world.history("state") == ["sent"])
     shown = await api.ok("GET", "messages/1")
     assert (shown["state"], shown["priority"], shown["replies"]) == ("sent", 2, [])
