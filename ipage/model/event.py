@@ -7,6 +7,8 @@ from typing import Any
 
 from attrs import field, frozen
 
+MAX_TEXT = 4000
+
 
 class EventType(StrEnum):
     """The names are public. docs/events.rst lists each, with its data."""
@@ -56,5 +58,13 @@ def timestamp(seconds: float | None) -> str | None:
     """In UTC, so that an event reads the same whatever the site's zone becomes."""
     if seconds is None:
         return None
-    moment = datetime.fromtimestamp(seconds, UTC)
+    try:
+        moment = datetime.fromtimestamp(seconds, UTC)
+    except (OverflowError, OSError, ValueError):
+        return None  # A far side's clock can say anything.
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def text_fields(text: str) -> dict[str, object]:
+    """Every event stays small, whatever was sent."""
+    return {"text": text[:MAX_TEXT], "text_truncated": len(text) > MAX_TEXT}

@@ -7,13 +7,21 @@ from itertools import islice
 from attrs import evolve
 
 from ipage.core.directory import duty, entries, expansion, recipients
-from ipage.core.escalation import acknowledging, alarms, all_clear, coverage, steps
+from ipage.core.escalation import (
+    acknowledging,
+    alarms,
+    all_clear,
+    coverage,
+    events,
+    steps,
+)
 from ipage.core.messages import storms, submission
 from ipage.core.request import Request
 from ipage.core.routing import questions
 from ipage.model.codes import Result
 from ipage.model.duty import Policy
 from ipage.model.escalation import Escalation, Plan, Stage, Standing
+from ipage.model.event import EventType
 from ipage.model.message import Alarm, Origin, Submission, Via
 from ipage.model.order import Accepted
 from ipage.model.refusal import Refusal, Undeliverable
@@ -257,6 +265,7 @@ def _start(
             due_at=due_at,
         ),
     )
+    events.add(request.tx, EventType.ESCALATION_STARTED, escalation, request.now)
     return (
         Accepted([], [escalation])
         if due_at > request.now

@@ -11,7 +11,7 @@ from attrs import frozen
 
 from ipage.core.escalation import ack_text, acknowledging
 from ipage.core.escalation.ack_text import Ack
-from ipage.core.messages import replies
+from ipage.core.messages import events, replies
 from ipage.core.routing import questions
 from ipage.core.routing.routes import Route, Routes
 from ipage.model.message import Message
@@ -33,7 +33,10 @@ def take(
     if arrival is None:
         return None
     referred = replies.by_reference(tx, route, arrival)
-    return _Reply(tx, routes, route, arrival, referred).take()
+    arrival = _Reply(tx, routes, route, arrival, referred).take()
+    if arrival.message_id is None:
+        events.add_incoming(tx, arrival)
+    return arrival
 
 
 @frozen

@@ -15,12 +15,13 @@ from twisted.logger import Logger
 
 from ipage.core.accounts import accounts
 from ipage.core.directory import recipients
-from ipage.core.escalation import acknowledging, unfolding
+from ipage.core.escalation import acknowledging, events, unfolding
 from ipage.core.messages import slices, submission
 from ipage.core.messages.slices import Slice, Store
 from ipage.core.request import Request
 from ipage.model.account import Account
 from ipage.model.escalation import Escalation, Stage, Standing
+from ipage.model.event import EventType
 from ipage.model.message import Destination, Message, Origin, Submission
 from ipage.model.order import Accepted, Once
 from ipage.store import escalations, recent
@@ -61,13 +62,18 @@ def advance(request: Request, escalation: Escalation) -> Accepted:
         ended_at=request.now,
         exhausted_at=request.now,
     )
+    events.add(request.tx, EventType.ESCALATION_EXHAUSTED, exhausted, request.now)
     return Accepted(made, [escalations.save(request.tx, exhausted)])
 
 
 def _stepped(request: Request, escalation: Escalation) -> Escalation:
     step = escalation.step + 1
     plan, minutes = unfolding.after_step(request, escalation.plan, step)
-    return evolve(escalation, plan=plan, step=step, due_at=request.now + minutes * 60)
+    due_at = request.now + minutes * 60
+    stepped = evolve(escalation, plan=plan, step=step, due_at=due_at)
+    to = escalation.plan.stage(step).name
+    events.add(request.tx, EventType.ESCALATION_STEPPED, stepped, request.now, to=to)
+    return stepped
 
 
 def request_for(

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 
 from attrs import evolve
 
-from ipage.core.messages import receipts
+from ipage.core.messages import events, receipts
 from ipage.core.routing import questions
 from ipage.core.routing.routes import Route
 from ipage.model.codes import SUCCESSFUL, State
@@ -83,6 +83,7 @@ def attach(
         news.close_question(tx, message.id)
     arrival = evolve(arrival, message_id=message.id, choice=choice)
     news.save_match(tx, arrival)
+    events.add_reply(tx, arrival, message)
     return arrival
 
 
