@@ -16,6 +16,7 @@ from twisted.internet import reactor
 from ipage import __version__
 from ipage.cli import main
 from ipage.testing import TapTerminal
+from tests.acme import PHONE, Provider
 from tests.package import machine
 from tests.package.machine import CLEAN, CONFIG, SPOOL, STATE, Service, as_user, run
 from tests.peers import PASSWORD, SnppPeer
@@ -150,6 +151,74 @@ async def test_the_unit_pages_as_its_own_user(installed, world):
     log = (await service.stop()).splitlines()
     assert "<6>ipage is ready" in log
     assert [each for each in log if not each.startswith("<6>")] == []
+
+
+LISTENER = """
+from attrs import frozen
+from twisted.application.service import Service
+from twisted.internet.protocol import Factory
+from twisted.protocols.basic import LineReceiver
+
+from _words import DONE
+from ipage.interfaces import ListenerType, ServerEndpoint
+
+@frozen
+class Settings:
+    endpoint: ServerEndpoint
+
+class Line(LineReceiver):
+    def lineReceived(self, line):
+        to, text = line.decode().split(" ", 1)
+        self.factory.context.page([to], text).addCallback(lambda _: self.sendLine(DONE))
+
+class Bell(Service):
+    def __init__(self, settings, context):
+        self.settings, self.context = settings, context
+
+    def privilegedStartService(self):
+        factory = Factory.forProtocol(Line)
+        factory.context = self.context
+        self.context.listen(self.settings.endpoint, factory)
+
+bell = ListenerType(name="bell", settings=Settings, listener=Bell)
+"""
+
+
+@ensureDeferred
+async def test_a_dropped_in_listener_pages_through_a_dropped_in_carrier(
+    package, installed, world
+):
+    # Not from the installed copy: containers often tell dpkg to leave documents out.
+    run("dpkg-deb", "--extract", package, world.folder / "unpacked")
+    examples = list(world.folder.glob("unpacked/usr/share/doc/ipage/examples/*.py"))
+    wanted = {path.name for path in ROOT.glob("etc/plugins/*.py")}
+    assert {path.name for path in examples} == wanted
+    plugins = CONFIG.parent / "plugins"
+    for example in examples:
+        shutil.copy(example, plugins)
+    (plugins / "bell").mkdir()
+    (plugins / "bell/__init__.py").write_text(LISTENER)
+    (plugins / "_words.py").write_text("DONE = b'250 Stored'")
+    types = json.loads(run(*as_user("ipage"), "ipage", "plugin", "list", "--json"))
+    places = {Path(place).name for found in types for place in found["places"]}
+    assert places == wanted | {"bell"}
+
+    provider, port = Provider(world), free_port()
+    bell = {"type": "bell", "endpoint": f"tcp:{port}:interface=127.0.0.1"}
+    configure(
+        world,
+        world.listen(TapTerminal(reactor)),
+        toml("[[listener]]", {**bell, "account": "ops"}),
+        toml("[[carrier]]", {"id": 2, "name": "sms", "type": "acme", **provider.keys}),
+    )
+    add_account()
+    service = Service(world)
+    await service.start()
+    peer = await world.connect(SnppPeer(), f"tcp:127.0.0.1:{port}")
+    assert await peer.codes(f"sms:{PHONE} Pump 3 stopped") == [250]
+    await until(lambda: provider.texts == ["Pump 3 stopped"])
+    log = (await service.stop()).splitlines()
+    assert [line for line in log if not line.startswith("<6>")] == []
 
 
 def test_root_leaves_the_database_to_the_service_and_keeps_its_own_files(

@@ -1,5 +1,7 @@
 """The example of a two-way HTTP provider."""
 
+import sys
+
 import pytest
 import treq
 from pytest_twisted import ensureDeferred
@@ -9,8 +11,19 @@ from ipage.interfaces import CarrierDown, Scope
 from ipage.testing import CONTRACT, TWO_WAY_CONTRACT, Bench, HttpAnswer
 from tests.acme import EXAMPLE, PHONE, Provider, far_side, signed
 from tests.api import Api
+from tests.manual import recipe
 from tests.web import failure
 from tests.world import until
+
+
+@pytest.mark.slow
+@ensureDeferred
+async def test_the_manuals_test_of_it_passes(world):
+    (world.folder / "acme.py").write_text(EXAMPLE)
+    test = world.folder / "test_acme.py"
+    test.write_text(recipe("plugins.rst", "python", "Testing a carrier"))
+    ended = await world.run(sys.executable, "-m", "pytest", "-q", test)
+    assert f"{len(CONTRACT + TWO_WAY_CONTRACT)} passed" in ended.out, ended
 
 
 @pytest.mark.parametrize("check", CONTRACT + TWO_WAY_CONTRACT)
