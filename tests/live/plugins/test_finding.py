@@ -243,6 +243,7 @@ def test_getplugins_finds_a_type_that_a_file_only_imports(world, put, monkeypatc
     assert not (folder / "dropin.cache").exists()
 
 
+@pytest.mark.slow
 @ensureDeferred
 async def test_finding_imports_none_of_twisteds_plugins_or_our_types(world, put):
     put({"lib/twisted/plugins/acme.py": LISTENER, "lib/twisted/plugins/theirs.py": ""})
