@@ -212,6 +212,7 @@ class Message:
     @ivar contact_id: Whom it is for. That contact may since have been deleted.
     @ivar shared: See `Destination`.
     @ivar hold_key: While it is held, names the `Hold` to look up before it leaves.
+    @ivar notice: It is no page, but tells a responder how an escalation stands.
     @ivar batch: The id of the first message of its send, which may be its own.
     @ivar resend_of: The first page to the same person, if this one was sent again.
     """
@@ -274,6 +275,7 @@ class Message:
     via: Via | None = None
     shared: bool = False
     hold_key: str | None = None
+    notice: bool = False
     batch: int = 0
     resend_of: int | None = None
     options: Options | None = None

@@ -220,7 +220,7 @@ def later_pages_like(tx: Transaction, address: str, page_id: int) -> list[Messag
 def add_response(
     tx: Transaction, page: Message, arrival_id: int, *, acknowledges: bool
 ) -> None:
-    sql = "INSERT INTO responses VALUES (?, ?, ?, ?)"
+    sql = "INSERT INTO responses VALUES (?, ?, ?, ?, FALSE)"
     tx.run(sql, page.escalation_id, arrival_id, page.contact, acknowledges)
 
 

@@ -3,12 +3,15 @@
 from attrs import evolve
 
 from ipage.core.accounts import ties
+from ipage.core.escalation import events
 from ipage.core.messages import attempts, replies, slices
 from ipage.core.request import Request
 from ipage.model.escalation import Escalation, Standing
+from ipage.model.event import EventType
 from ipage.model.message import MAX_DETAIL, Message
 from ipage.model.refusal import NotFound, storable
-from ipage.store import escalations, queue
+from ipage.model.responder import Answer, Verdict
+from ipage.store import answers, escalations, queue
 from ipage.store.escalations import Scope
 from ipage.store.transaction import Transaction
 
@@ -49,6 +52,10 @@ def acknowledge(
         return escalation
     by = storable(by)[:MAX_DETAIL]
     escalation = evolve(escalation, acknowledged_by=by, acknowledged_through=through)
+    verdict, id = Verdict.ACKNOWLEDGED, escalation.id
+    answers.add(
+        tx, Answer(escalation_id=id, verdict=verdict, name=by, through=through, at=now)
+    )
     why = f"Withdrawn: {by} acknowledged."
     return _end(tx, escalation, Standing.ACKNOWLEDGED, why, now)
 
@@ -71,6 +78,7 @@ def _end(
     queue.ask_to_cancel(tx, [page.id for page in withdrawn] + waiting[slices.SLICE :])
     escalations.tally(tx, state)
     ended = evolve(escalation, state=state, due_at=None, ended_at=now)
+    events.add(tx, EventType(f"escalation.{state}"), ended, now)
     return escalations.save(tx, ended)
 
 

@@ -45,3 +45,46 @@ CREATE TABLE revoked_tokens (
 ALTER TABLE messages ADD COLUMN batch BIGINT;
 ALTER TABLE messages ADD COLUMN resend_of BIGINT;
 CREATE INDEX messages_by_batch ON messages (batch, id) WHERE batch IS NOT NULL;
+
+-- Who has acknowledged or declined. Only a person's latest answer stands.
+CREATE TABLE escalation_answers (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    escalation_id BIGINT NOT NULL REFERENCES escalations ON DELETE CASCADE,
+    verdict TEXT NOT NULL,
+    name TEXT NOT NULL,
+    contact_id BIGINT,
+    through TEXT NOT NULL,
+    at DOUBLE PRECISION NOT NULL,
+    aliases TEXT NOT NULL,
+    stands BOOLEAN NOT NULL
+);
+CREATE INDEX answers_by_escalation ON escalation_answers (escalation_id);
+INSERT INTO escalation_answers
+    (escalation_id, verdict, name, through, at, aliases, stands)
+SELECT id, 'acknowledged', acknowledged_by, acknowledged_through, ended_at, '[]', TRUE
+FROM escalations WHERE state = 'acknowledged' ORDER BY id;
+-- The pages of those people. Their step does not wait for these.
+CREATE TABLE answered_pages (
+    message_id BIGINT PRIMARY KEY REFERENCES messages ON DELETE CASCADE
+);
+ALTER TABLE responses ADD COLUMN declines BOOLEAN NOT NULL DEFAULT FALSE;
+
+-- What responders are to be told. Those that were sent stay, for each address's limit.
+CREATE TABLE notices (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    kind TEXT NOT NULL,
+    escalation_id BIGINT,
+    page_id BIGINT,
+    carrier_id BIGINT NOT NULL,
+    address TEXT NOT NULL,
+    address_key TEXT NOT NULL,
+    contact TEXT NOT NULL,
+    wordings TEXT NOT NULL,
+    at DOUBLE PRECISION NOT NULL,
+    waiting BOOLEAN NOT NULL,
+    message_id BIGINT
+);
+CREATE INDEX notices_waiting ON notices (carrier_id, kind, id) WHERE waiting;
+CREATE INDEX notices_sent ON notices (carrier_id, message_id) WHERE message_id IS NOT NULL;
+CREATE INDEX notices_by_address ON notices (address_key, at);
+ALTER TABLE messages ADD COLUMN notice BOOLEAN NOT NULL DEFAULT FALSE;
