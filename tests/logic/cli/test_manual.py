@@ -14,7 +14,7 @@ PAGES = [ROOT / "README.rst", *sorted(ROOT.glob("docs/*.rst"))]
 
 def commands_in(page):
     text = page.read_text().replace("\\\n", " ")
-    return re.findall(r"^ +(?:sudo |\w+=\S+ )?ipage (.*)", text, re.M)
+    return re.findall(r"^ +(?:sudo |\w+=\S+ )?ipage (?!=)(.*)", text, re.M)
 
 
 @pytest.mark.parametrize("line", [line for p in PAGES for line in commands_in(p)])
