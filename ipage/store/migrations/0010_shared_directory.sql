@@ -70,7 +70,7 @@ CREATE TABLE answered_pages (
 ALTER TABLE responses ADD COLUMN declines BOOLEAN NOT NULL DEFAULT FALSE;
 
 -- What responders are to be told. Those that were sent stay, for each address's limit.
-CREATE TABLE notices (
+CREATE TABLE responder_notices (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     kind TEXT NOT NULL,
     escalation_id BIGINT,
@@ -84,7 +84,10 @@ CREATE TABLE notices (
     waiting BOOLEAN NOT NULL,
     message_id BIGINT
 );
-CREATE INDEX notices_waiting ON notices (carrier_id, kind, id) WHERE waiting;
-CREATE INDEX notices_sent ON notices (carrier_id, message_id) WHERE message_id IS NOT NULL;
-CREATE INDEX notices_by_address ON notices (address_key, at);
+CREATE INDEX responder_notices_waiting
+    ON responder_notices (carrier_id, kind, id) WHERE waiting;
+CREATE INDEX responder_notices_sent
+    ON responder_notices (carrier_id, message_id) WHERE message_id IS NOT NULL;
+CREATE INDEX responder_notices_by_address
+    ON responder_notices (address_key, at);
 ALTER TABLE messages ADD COLUMN notice BOOLEAN NOT NULL DEFAULT FALSE;
