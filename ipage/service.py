@@ -44,7 +44,7 @@ def embed(path: str | os.PathLike[str], reactor: Any = None) -> Server:
     """
     Return ipage as a service, leaving the process's log, signals and collector alone.
 
-    Beyond `IService`, it promises `pager`, `add_listener` and `reload`.
+    Beyond `IService`, it promises `pager`, `add_listener`, `subscribe` and `reload`.
 
     @param reactor: One that is given is used as it is. Otherwise the global one's
         timers are made monotonic, so that setting the clock back delays no page.

@@ -23,6 +23,7 @@ _MODULES = {
     **{name: name for name in ("policy", "rota")},
     **dict.fromkeys(("backup", "import-sqlite", "restore"), "backup"),
     **dict.fromkeys(("cancel", "queue"), "queue"),
+    **{name: name for name in ("events", "subscriber")},
     "plugin": "plugin",
     "status": "status",
 }

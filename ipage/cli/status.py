@@ -5,6 +5,7 @@ import click
 from ipage.cli.carrier import carrier_records
 from ipage.cli.output import json_option, plain, record_of, show, show_one
 from ipage.cli.site import Site, pass_site
+from ipage.core.admin import subscriber_admin
 from ipage.core.history import overview
 from ipage.core.switchboard import StoreError
 from ipage.model.escalation import Standing
@@ -24,8 +25,8 @@ def status(site: Site, as_json: bool) -> None:
     """
     Show the site's health and backlog.
 
-    It exits with 1 if a carrier is down or suspect or a listener is down, and with 2
-    if no page can be taken.
+    It exits with 1 if a carrier is down or suspect, a listener is down or a subscriber
+    is failing or behind, and with 2 if no page can be taken.
     """
     server, fault = site.config.server, ""
     try:
@@ -33,13 +34,20 @@ def status(site: Site, as_json: bool) -> None:
             nodes = overview.nodes(tx, server.location, server.node)
             under_way = overview.of_escalations(tx)[Standing.OPEN]
             listeners = overview.failing_listeners(tx, server.location)
+            subscribers = subscriber_admin.in_trouble(
+                tx,
+                [settings.name for settings in site.config.subscribers],
+                server.timezone,
+                site.reactor.seconds(),
+            )
         carriers = carrier_records(site)
     except StoreError as error:
         show_one({"status": "failing", "cause": str(error)}, as_json)
         raise SystemExit(_EXIT["failing"]) from None
     if overview.cannot_write(server.location):
         fault = "The database cannot be written to. The server's log says why."
-    degraded = listeners or any(c.failing or c.status == "unknown" for c in carriers)
+    ailing = any(c.failing or c.status == "unknown" for c in carriers)
+    degraded = ailing or listeners or subscribers
     verdict = "stopped" if not nodes else "degraded" if degraded else "ok"
     verdict = "failing" if fault else verdict
     summary = {
@@ -53,6 +61,8 @@ def status(site: Site, as_json: bool) -> None:
     rows = list(map(record_of, carriers))
     failing = list(map(record_of, listeners))
     lists = {"carriers": rows, "failing_listeners": failing}
+    if subscribers:
+        lists["failing_subscribers"] = list(map(record_of, subscribers))
     show_one({**summary, **lists} if as_json else summary, as_json)
     if not as_json:
         click.echo()
@@ -70,6 +80,9 @@ def status(site: Site, as_json: bool) -> None:
         for listener in listeners:
             title = f"The {listener.type} listener on {listener.node}"
             click.echo(f"\n{plain(title)} is down. {plain(listener.cause)}")
+        for subscriber in subscribers:
+            words = f'Subscriber "{subscriber.name}" is {subscriber.status}.'
+            click.echo(f"\n{plain(words)} {plain(subscriber.cause)}".rstrip())
         if any(carrier.health is Condition.ON_TRIAL for carrier in carriers):
             click.echo(_TRIAL_HINT)
     raise SystemExit(_EXIT[verdict])

@@ -1,11 +1,14 @@
 """Something that happened, as the event log tells of it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from enum import StrEnum
+from fnmatch import fnmatchcase
 from typing import Any
 
 from attrs import field, frozen
+
+from ipage.model.refusal import quote
 
 MAX_TEXT = 4000
 
@@ -52,6 +55,22 @@ class Event:
     account_id: int | None = field(default=None, kw_only=True)
     contact_id: int | None = field(default=None, kw_only=True)
     escalation_id: int | None = field(default=None, kw_only=True)
+
+
+def types_matching(patterns: Iterable[str]) -> frozenset[EventType]:
+    """
+    Every type, if there are no patterns. A gap is always among them.
+
+    @raise ValueError: If a pattern, such as ``message.*``, matches no type.
+    """
+    found: set[EventType] = set()
+    for pattern in patterns:
+        matching = {type for type in EventType if fnmatchcase(type, pattern[:100])}
+        if not matching:
+            known = ", ".join(EventType)
+            raise ValueError(f"{quote(pattern)} matches no type of event: {known}")
+        found |= matching
+    return frozenset(found | {EventType.LOG_GAP} if found else EventType)
 
 
 def timestamp(seconds: float | None) -> str | None:

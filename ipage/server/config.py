@@ -38,11 +38,12 @@ from ipage.plugins import catalogue
 from ipage.plugins.loading import Catalogue, explain
 from ipage.server import config_text
 from ipage.server.settings import certificates_in
+from ipage.server.subscriber_settings import SubscriberSettings
 from ipage.store.location import Location
 from ipage.table_reader import Reader, keys_of, suggest
 from ipage.wire import telephone
 
-_SECTIONS = ("server", "listener", "device", "carrier")
+_SECTIONS = ("server", "listener", "device", "carrier", "subscriber")
 # What no two listeners can have, whatever their keys for it are called.
 _HELD = {ServerEndpoint: "endpoint", DeviceName: "device"}
 _HEADING = re.compile(r"\s*\[+\s*(\w+)(?:\s*\.\s*(\w+))?")
@@ -78,6 +79,7 @@ class ServerSettings:
     country: str | None = field(default=None, converter=_country)
     plugin_dir: Path | None = None
     history_days: int | None = field(default=None, validator=optional(ge(1)))
+    event_days: int = field(default=30, validator=ge(1))
     repeat_window: float | None = field(default=None, validator=optional(gt(0)))
     disk_reserve: int | None = field(default=None, validator=optional(ge(0)))
     watchdog: WatchdogSettings | None = None
@@ -98,6 +100,11 @@ class ServerSettings:
                 "or Debian's python3-psycopg"
             ) from None
         postgresql.check_url(url)
+
+    @property
+    def days_of_events(self) -> int:
+        """Events hold what the history does, and so must not outlast it."""
+        return min(self.event_days, self.history_days or self.event_days)
 
     @property
     def location(self) -> Location:
@@ -165,6 +172,7 @@ class Config:
     devices: tuple[DeviceSettings, ...]
     carriers: tuple[CarrierConfig, ...]
     plugins: Catalogue = field(eq=False)
+    subscribers: tuple[SubscriberSettings, ...] = field(default=(), kw_only=True)
 
 
 def load(path: Path, reactor: Any) -> Config:
@@ -239,6 +247,7 @@ class _Loader:
         listeners = [self._listener(*each) for each in self._tables("listener")]
         devices = [self._device(*each) for each in self._tables("device")]
         carriers = [self._carrier(*each) for each in self._tables("carrier")]
+        subscribers = [self._subscriber(*each) for each in self._tables("subscriber")]
         self._check_fallbacks(carriers)
         if server is not None and server.database is None:
             self._check_nodes(server.node)
@@ -253,6 +262,7 @@ class _Loader:
             tuple(devices),
             tuple(carriers),
             plugins,
+            subscribers=tuple(subscribers),
         )
 
     def _check_sections(self) -> None:
@@ -318,6 +328,11 @@ class _Loader:
     def _device(self, table: _Table, place: Place) -> Any:
         [settings] = self._read(table, place, DeviceSettings)
         self._unique("device", table, place, "name", "port")
+        return settings
+
+    def _subscriber(self, table: _Table, place: Place) -> Any:
+        [settings] = self._read(table, place, SubscriberSettings)
+        self._unique("subscriber", table, place, "name")
         return settings
 
     def _carrier(self, table: _Table, place: Place) -> Any:

@@ -13,11 +13,26 @@ from ipage.model.outbox import OutboxEntry
 from ipage.model.setting import Secret
 
 if TYPE_CHECKING:
-    from ipage.toolkit import HttpClient
+    from ipage.toolkit import HttpClient, HttpResponse
 
 TIMEOUT = 10.0
-_MAX_ANSWER = 64 * 1024
+MAX_ANSWER = 64 * 1024
 _WORTH_REPEATING = (408, 425, 429)
+
+
+def check(answer: "HttpResponse") -> None:
+    """
+    Its body is not kept: that may echo a secret, or let a sender read the server.
+
+    @raise RequestFailed: Unless it is a success.
+    """
+    if answer.succeeded:
+        return
+    cause = f"The server answered with HTTP status {answer.status}."
+    if 300 <= answer.status < 400:
+        cause += " Redirects are not followed."
+    final = answer.status < 500 and answer.status not in _WORTH_REPEATING
+    raise RequestFailed(cause, final=final, wait=answer.retry_after)
 
 
 class OutboxClient(Service):
@@ -38,20 +53,13 @@ class OutboxClient(Service):
         return DeferredList([client.close() for client in self._clients.values()])
 
     async def request(self, entry: OutboxEntry) -> None:
-        """The answer's body is not kept: a sender could otherwise read the server."""
         try:
             answer = await self._client(entry.server).request(
                 "GET", entry.url, {}, None
             )
         except DeliveryError as error:
             raise RequestFailed(error.cause) from None
-        if answer.succeeded:
-            return
-        cause = f"The server answered with HTTP status {answer.status}."
-        if 300 <= answer.status < 400:
-            cause += " Redirects are not followed."
-        final = answer.status < 500 and answer.status not in _WORTH_REPEATING
-        raise RequestFailed(cause, final=final, wait=answer.retry_after)
+        check(answer)
 
     def _client(self, server: str) -> "HttpClient":
         # Most sites call nobody, and should not pay for treq.
@@ -64,5 +72,5 @@ class OutboxClient(Service):
                 )
             except ValueError as error:
                 raise RequestFailed(f"The URL {error}.", final=True) from None
-            self._clients[server] = HttpClient(self._reactor, settings, _MAX_ANSWER)
+            self._clients[server] = HttpClient(self._reactor, settings, MAX_ANSWER)
         return self._clients[server]

@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NoReturn
 
 from twisted.application.service import Service
@@ -20,6 +20,7 @@ from ipage.core.jobs.clock import ClockFollower
 from ipage.core.jobs.disk import DiskWatch
 from ipage.core.jobs.duty_recorder import DutyRecorder
 from ipage.core.jobs.escalator import Escalator
+from ipage.core.jobs.event_retention import EventRetention
 from ipage.core.jobs.outbox import Outbox
 from ipage.core.jobs.reports import Reports
 from ipage.core.jobs.retention import Retention
@@ -42,6 +43,7 @@ from ipage.server.log_queue import LogQueue
 from ipage.server.outbox_client import OutboxClient
 from ipage.server.services import Carriers, InOrder
 from ipage.server.settings import devices_in
+from ipage.server.subscribers import Handler, Subscribers
 from ipage.server.systemd import Systemd
 from ipage.store.database import Database
 from ipage.store.transaction import StoreError
@@ -114,6 +116,11 @@ class Server(InOrder):
         self._outbox_client = OutboxClient(reactor)
         self._outbox = Outbox(reactor, database, self._outbox_client.request)
         self._allow_urls(configuration)
+        self._subscribers = Subscribers(reactor, database, switchboard.machine)
+        self._subscribers.configure(configuration.subscribers)
+        self._event_retention = EventRetention(
+            reactor, database, settings.days_of_events, self._subscribers.running_here
+        )
         self._systemd = Systemd(reactor)
         for child in [
             *([LogQueue(log, switchboard.machine)] if log else []),
@@ -121,6 +128,7 @@ class Server(InOrder):
             database,
             self._carrier_ids,
             *([node] if settings.database else []),
+            self._subscribers,
             logins,
             carriers,
             self._listeners,
@@ -135,6 +143,7 @@ class Server(InOrder):
             self._outbox,
             ClockFollower(reactor, system_time, database, dispatcher),
             self._retention,
+            self._event_retention,
             self._watchdog,
             # PostgreSQL's disk cannot be seen from here.
             *([] if settings.database else [self._disk]),
@@ -221,6 +230,21 @@ class Server(InOrder):
         except config.ConfigError as error:
             raise ValueError(str(error)) from None
 
+    def subscribe(
+        self, name: str, handler: Handler, *, events: Iterable[str] | None = None
+    ) -> Callable[[], None]:
+        """
+        Give the embedding program each event, in order and at least once.
+
+        Return a function that ends the subscription.
+
+        @param name: Under which its place in the log outlasts a restart.
+        @param handler: May return an awaitable. If it fails, it is called again later.
+        @param events: Patterns such as ``message.*``. None is every event.
+        @raise ValueError: The name is taken, or a pattern matches no type of event.
+        """
+        return self._subscribers.subscribe(name, handler, events)
+
     def reload(self) -> Deferred[None]:
         """Read the file again, and apply all that has changed in it or nothing."""
         reloaded = self._reloading.run(lambda: Deferred.fromCoroutine(self._reload()))
@@ -277,6 +301,11 @@ class Server(InOrder):
             for key in ("state_dir", "database", "node")
             if getattr(new.server, key) != getattr(old.config.server, key)
         ]
+        problems += [
+            f'{new.server_place.file}: the embedding program has a subscriber "{name}"'
+            for name in (subscriber.name for subscriber in new.subscribers)
+            if self._subscribers.is_programs(name)
+        ]
         if problems:
             raise config.ConfigError(problems + new.plugins.outdated)
         return assembly
@@ -290,6 +319,8 @@ class Server(InOrder):
         switchboard.repeat_window = settings.repeat_window
         switchboard.machine.broken_plugins = assembly.config.plugins.broken
         self._retention.days = settings.history_days
+        self._event_retention.days = settings.days_of_events
+        self._subscribers.configure(assembly.config.subscribers)
         switchboard.configured = configured(assembly.config)
         self._watchdog.settings = settings.watchdog
         self._watchdog.wake()

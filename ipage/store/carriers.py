@@ -119,6 +119,17 @@ def last_down_elsewhere(tx: Transaction) -> dict[int, float]:
     return dict(tx.rows(sql, tx.run_id))
 
 
+def told_down(tx: Transaction) -> dict[int, float]:
+    """Those that the event log last called down, and when it did."""
+    return dict(tx.rows("SELECT carrier_id, since FROM down_carriers"))
+
+
+def set_told_down(tx: Transaction, carrier_id: int, since: float | None) -> None:
+    tx.run("DELETE FROM down_carriers WHERE carrier_id = ?", carrier_id)
+    if since is not None:
+        tx.run("INSERT INTO down_carriers VALUES (?, ?)", carrier_id, since)
+
+
 def paused(tx: Transaction) -> set[int]:
     return {id for (id,) in tx.rows("SELECT carrier_id FROM paused_carriers")}
 

@@ -13,6 +13,8 @@ class Kind(Enum):
     PROGRESSED = auto()
     # Changed by word from the far side, after its sender had the outcome.
     NEWS = auto()
+    # Such word that leaves its state as it was.
+    REMARK = auto()
     # Queued again for another address, because that word was of a failure.
     REOPENED = auto()
     # Changed earlier, by a command or by a commit whose answer was lost.
@@ -35,5 +37,6 @@ def latest(changes: Iterable[Change]) -> list[Message]:
     for kind, messages in changes:
         if kind is Kind.REOPENED:
             ended += [found[m.id] for m in messages if m.id in found]
-        found |= {m.id: m for m in messages if kind is not Kind.NEWS or m.id in found}
+        is_news = kind in (Kind.NEWS, Kind.REMARK)
+        found |= {m.id: m for m in messages if not is_news or m.id in found}
     return [*ended, *found.values()]

@@ -148,9 +148,9 @@ def save_progress(tx: Transaction, messages: Sequence[Message]) -> None:
     tx.record(Kind.PROGRESSED, messages)
 
 
-def save_news(tx: Transaction, message: Message) -> None:
+def save_news(tx: Transaction, message: Message, kind: Kind = Kind.NEWS) -> None:
     MESSAGES.update(tx, [message], "state", "result", "description", "news_at")
-    tx.record(Kind.NEWS, [message])
+    tx.record(kind, [message])
 
 
 def save_description(tx: Transaction, message: Message) -> None:

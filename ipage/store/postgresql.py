@@ -15,7 +15,13 @@ from psycopg.errors import Diagnostic
 from psycopg.pq import TransactionStatus
 
 from ipage.model.setting import Secret
-from ipage.store import cluster, delivery_reports, postgresql_lock, postgresql_session
+from ipage.store import (
+    cluster,
+    delivery_reports,
+    events,
+    postgresql_lock,
+    postgresql_session,
+)
 from ipage.store.batch import Batch
 from ipage.store.postgresql_session import Session, cause_of
 from ipage.store.transaction import (
@@ -32,6 +38,9 @@ from ipage.store.transaction import (
 CHANNEL = "ipage"
 
 _COPIED_AT_ONCE = 2000
+_LOCK_EVENTS = (
+    "SELECT pg_advisory_xact_lock(hashtext('ipage events'), hashtext(current_schema()))"
+)
 # By SQLSTATE: bad data, or a limit passed.
 _REFUSED = ("22", "54")
 # Likewise: what is wrong with one statement, or with its luck in meeting another.
@@ -286,7 +295,10 @@ class PostgresqlTransaction(Transaction):
 
         self._connection.add_notice_handler(warned)
         try:
-            status = self._cursor.execute("COMMIT", prepare=False).statusmessage
+            self._cursor.execute(self._ending(), prepare=False)
+            while self._cursor.nextset():
+                pass
+            status = self._cursor.statusmessage
         finally:
             self._connection.remove_notice_handler(warned)
         if status != "COMMIT":
@@ -295,6 +307,18 @@ class PostgresqlTransaction(Transaction):
         if warnings:
             self._connection.close()
             raise StoreError(f"PostgreSQL: {warnings[0]}")
+
+    def _ending(self) -> str:
+        """
+        Writes that run alongside one another take turns to add their events, and keep
+        the turn until they have committed. All of that is one message to the server,
+        so that a node that freezes cannot have the turn.
+        """
+        if not (appending := events.appending(self)):
+            return "COMMIT"
+        with psycopg.ClientCursor(self._connection) as cursor:
+            filled = [cursor.mogrify(_translated(sql), row) for sql, row in appending]
+        return ";".join([_LOCK_EVENTS, *filled, "COMMIT"])
 
     def close(self) -> None:
         while self._streams:

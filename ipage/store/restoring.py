@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from ipage.store import accounts, audit, cluster, copying, queue, recent, sqlite
+from ipage.store import accounts, audit, cluster, copying, events, queue, recent, sqlite
 from ipage.store.location import Location, back_up, migrations, upgrade
 from ipage.store.sqlite import SqliteConnection, explaining
 from ipage.store.transaction import Connection, StoreError, Transaction
@@ -75,6 +75,7 @@ def restore(
             f"UPDATE messages SET possible_duplicate = TRUE WHERE {queue.UNFINISHED}"
         )
         recent.note_restore(new, now)
+        events.note_restore(new, now)
         said = _reviewed(new, location, review)
         if location.url is None:
             _replace_file(new, location, aside)

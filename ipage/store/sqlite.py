@@ -11,7 +11,7 @@ from itertools import chain
 from pathlib import Path
 from typing import IO
 
-from ipage.store import delivery_reports
+from ipage.store import delivery_reports, events
 from ipage.store.batch import Batch
 from ipage.store.transaction import (
     CHUNK,
@@ -232,6 +232,8 @@ class SqliteConnection(Connection):
                     self._tx = tx
                     yield tx
                     delivery_reports.add_owed(tx)
+                    for sql, values in events.appending(tx):
+                        tx.run(sql, *values)
                 self._connection.execute("COMMIT")
             finally:
                 self._connection.rollback()

@@ -1,7 +1,8 @@
 """
 ``/metrics`` and ``/healthz``.
 
-They need no login, and name nothing but carriers, types of listener and plugins.
+They need no login, and name nothing but carriers, subscribers, types of listener and
+plugins.
 """
 
 from collections.abc import Iterator, Mapping
@@ -49,13 +50,17 @@ async def _health(call: Call) -> Answer:
     listeners = {listener.type: "down" for listener in switchboard.failing_listeners}
     plugins = dict.fromkeys(switchboard.machine.broken_plugins, "broken")
     disk = {"disk": "low"} if switchboard.machine.disk_is_low else {}
+    statuses = switchboard.machine.subscribers()
+    subscribers = {name: status for name, status in statuses.items() if status != "ok"}
+    degraded = trouble or listeners or plugins or subscribers or disk
     document = {
-        "status": "degraded" if trouble or listeners or plugins or disk else "ok",
+        "status": "degraded" if degraded else "ok",
         "database": "ok",
         "carriers": carriers,
         **({"trouble": trouble} if trouble else {}),
         **({"listeners": listeners} if listeners else {}),
         **({"plugins": plugins} if plugins else {}),
+        **({"subscribers": subscribers} if subscribers else {}),
         **disk,
     }
     if switchboard.fault:
@@ -123,6 +128,14 @@ def _of_machine(machine: Machine) -> Iterator[Metric]:
         "Lines that the log could not take.",
         machine.dropped_log_lines,
     )
+    subscribers = GaugeMetricFamily(
+        "ipage_subscriber_up",
+        "Whether it is taking events, and keeping up.",
+        labels=["subscriber"],
+    )
+    for name, status in machine.subscribers().items():
+        subscribers.add_metric([name], status == "ok")
+    yield subscribers
     if machine.free_bytes is not None:
         yield GaugeMetricFamily(
             "ipage_disk_free_bytes", "On the database's disk.", machine.free_bytes

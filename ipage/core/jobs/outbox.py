@@ -8,6 +8,7 @@ from twisted.internet.defer import CancelledError, Deferred, DeferredList
 
 from ipage.core.complaints import Complaints
 from ipage.core.faults import log_fault
+from ipage.core.routing import pacing
 from ipage.core.worker import Worker
 from ipage.model.outbox import OutboxEntry, OutboxState, Url, UrlPrefix
 from ipage.store import cluster, outbox
@@ -35,10 +36,6 @@ class RequestFailed(Exception):
         super().__init__(cause)
         self.final = final
         self.wait = wait
-
-
-def retry_wait(failures: int, asked_for: float) -> float:
-    return min(max(2.0 ** min(failures - 1, 32), asked_for), MAX_RETRY_SECONDS)
 
 
 class Outbox(Worker):
@@ -169,7 +166,8 @@ class Outbox(Worker):
         if failure.final or now >= entry.expires_at:
             return self._ended(entry, OutboxState.FAILED, entry.cause)
         self._complaints.add(f"Will call {entry.server} again", entry.cause)
-        return evolve(entry, due_at=now + retry_wait(entry.tries, failure.wait))
+        wait = pacing.retry_wait(entry.tries, failure.wait, MAX_RETRY_SECONDS)
+        return evolve(entry, due_at=now + wait)
 
     def _ended(self, entry: OutboxEntry, state: OutboxState, cause: str) -> OutboxEntry:
         if cause:

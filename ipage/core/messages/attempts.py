@@ -206,9 +206,10 @@ def disown(
         late = Attempt(m.id, failover.now, m.carrier, m.fragments_sent, result, cause)
         messages.add_attempts(tx, [late])
         changed = transitions.disowned(m, result, cause, certain=len(ids) == 1)
-        undone = changed.state is not m.state
-        if not (undone and failover.after_bad_receipt(tx, changed)):
-            messages.save_news(tx, changed)
+        if changed.state is m.state:
+            messages.save_news(tx, changed, Kind.REMARK)
+        elif not failover.after_bad_receipt(tx, changed):
+            messages.save_news(tx, changed.but(news_at=failover.now))
 
 
 def recover(

@@ -16,6 +16,7 @@ def add_reply(tx: Transaction, arrival: Arrival, message: Message) -> None:
     data = {
         "message_id": message.id,
         "account": message.account,
+        "batch": message.batch,
         "reference": message.reference,
         "contact": message.contact,
         "contact_id": message.contact_id,

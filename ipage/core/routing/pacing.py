@@ -1,9 +1,11 @@
-"""When a carrier may next be used."""
+"""When a carrier, or a server that is owed a request, may next be used."""
 
 import math
 from collections.abc import Callable
 
 MAX_BACKOFF = 30.0
+# The longest wait that a server which is owed a request may ask for.
+MAX_ASKED = 600.0
 _JITTER = 0.25
 
 Random = Callable[[], float]
@@ -16,9 +18,17 @@ def backoff(first: float, failures: int, random: Random) -> float:
     It doubles from `first`, with up to a quarter added so that retries spread
     out, and never passes `MAX_BACKOFF` unless `first` does.
     """
-    doubled = first * 2.0 ** min(failures - 1, 32)
-    jittered = min(doubled, MAX_BACKOFF / (1 + _JITTER)) * (1 + _JITTER * random())
-    return max(first, jittered)
+    doubled = _doubled(first, failures, MAX_BACKOFF / (1 + _JITTER))
+    return max(first, doubled * (1 + _JITTER * random()))
+
+
+def retry_wait(failures: int, asked_for: float, most: float) -> float:
+    """Likewise for an HTTP request: from a second to `most`, or as its server asks."""
+    return max(_doubled(1.0, failures, most), min(asked_for, MAX_ASKED))
+
+
+def _doubled(first: float, failures: int, most: float) -> float:
+    return min(first * 2.0 ** min(failures - 1, 32), most)
 
 
 class Pace:

@@ -91,3 +91,23 @@ CREATE INDEX responder_notices_sent
 CREATE INDEX responder_notices_by_address
     ON responder_notices (address_key, at);
 ALTER TABLE messages ADD COLUMN notice BOOLEAN NOT NULL DEFAULT FALSE;
+
+-- The event log. A row has `size` events of one transaction, which end at `last_id`.
+CREATE TABLE events (
+    last_id INTEGER PRIMARY KEY,
+    size INTEGER NOT NULL,
+    at DOUBLE PRECISION NOT NULL,
+    document TEXT NOT NULL
+);
+CREATE TABLE subscribers (
+    name TEXT PRIMARY KEY,
+    position BIGINT NOT NULL,
+    failures INTEGER NOT NULL,
+    cause TEXT NOT NULL,
+    due_at DOUBLE PRECISION,
+    seen_at DOUBLE PRECISION NOT NULL
+);
+CREATE TABLE down_carriers (
+    carrier_id INTEGER PRIMARY KEY,
+    since DOUBLE PRECISION NOT NULL
+);

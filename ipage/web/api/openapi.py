@@ -21,6 +21,7 @@ from ipage.web.api import (
     audit,
     contact_files,
     dependants,
+    events,
     objects,
     rotas,
     sending,
@@ -49,6 +50,7 @@ OPERATIONS = [
     *rotas.operations,
     *contact_files.operations,
     *audit.operations,
+    *events.operations,
 ]
 
 _SIMPLE: dict[Any, Schema] = {

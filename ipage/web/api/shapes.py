@@ -178,7 +178,7 @@ def _typed(value: Any, expected: type, where: str) -> Any:
             raise BadShape(where, "has half of a surrogate pair") from None
     if found in (int, float):
         # Nothing is negative, and only an id can be large.
-        most = 2**62 if where.endswith(("before", "id")) else LARGEST
+        most = 2**62 if where.endswith(("after", "before", "id")) else LARGEST
         if not (0 <= value <= most and math.isfinite(value)):
             raise BadShape(where, f"must be from 0 to {most}")
         return expected(value)

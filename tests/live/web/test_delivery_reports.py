@@ -1,5 +1,6 @@
 """Kannel's delivery reports, from sendsms to the sender's own server."""
 
+from functools import partial
 from urllib.parse import urlencode
 
 import pytest
@@ -9,6 +10,7 @@ from twisted.web.server import NOT_DONE_YET, Site
 
 from ipage.core.dispatch import sweeper
 from ipage.core.jobs import outbox
+from ipage.core.routing import pacing
 from ipage.interfaces import MessageRefused, Progress, Receipt, Scope
 from ipage.server import outbox_client
 from ipage.store import outbox as stored
@@ -47,6 +49,7 @@ class Application(Resource):
 def quick_retries(monkeypatch):
     monkeypatch.setattr(outbox, "POLL_SECONDS", 0.02)
     monkeypatch.setattr(outbox, "MAX_RETRY_SECONDS", 0.02)
+    monkeypatch.setattr(pacing, "MAX_ASKED", 0.02)
     monkeypatch.setattr(outbox_client, "TIMEOUT", 600)
 
 
@@ -187,9 +190,10 @@ async def test_a_reload_that_drops_a_prefix_stops_its_reports(world, monkeypatch
 
 def test_retries_back_off_to_a_limit(monkeypatch):
     monkeypatch.undo()
-    waits = [outbox.retry_wait(tries, 0) for tries in (1, 2, 3, 11, 5000)]
+    wait = partial(pacing.retry_wait, most=outbox.MAX_RETRY_SECONDS)
+    waits = [wait(tries, 0) for tries in (1, 2, 3, 11, 5000)]
     assert waits == [1, 2, 4, 600, 600]
-    assert (outbox.retry_wait(1, 90), outbox.retry_wait(1, 9000)) == (90, 600)
+    assert (wait(1, 90), wait(1, 9000)) == (90, 600)
 
 
 @pytest.mark.parametrize(

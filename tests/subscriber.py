@@ -1,0 +1,37 @@
+"""A system that takes ipage's events."""
+
+import base64
+import json
+
+from twisted.internet import reactor
+
+from ipage.testing import WebhookReceiver
+from tests.world import toml, until
+
+SECRET = "whsec_" + base64.b64encode(bytes(range(32))).decode()
+
+
+class Subscriber:
+    """@ivar keys: Of its table in the configuration."""
+
+    def __init__(self, world, name="scada", **keys):
+        self.receiver = WebhookReceiver(reactor)
+        port = world.listen(self.receiver).rpartition(":")[2]
+        url = f"http://127.0.0.1:{port}/ipage?key=urlsecret123"
+        self.keys = {"name": name, "url": url, "secret": SECRET, **keys}
+
+    @property
+    def table(self):
+        return toml("[[subscriber]]", self.keys)
+
+    @property
+    def events(self):
+        return [json.loads(request.body) for request in self.receiver.taken]
+
+    @property
+    def ids(self):
+        return [event["id"] for event in self.events]
+
+    async def has(self, count):
+        await until(lambda: len(self.receiver.taken) >= count)
+        return self.events
