@@ -330,3 +330,25 @@ async def test_a_template_brings_its_recipients_and_its_priority(world, site):
     await until(lambda: len(terminal.pages) == 3)
     assert set(world.history("priority")) == {1}
     assert await browser.faults() == []
+
+
+@ensureDeferred
+async def test_an_edit_that_leaves_a_rota_with_nobody_is_confirmed_first(world, site):
+    world.ok("contact", "add", "Zed", *OPS, "--carrier", "site", "--address", 9)
+    world.ok("group", "add", "Solo", *OPS, "--contact", "Zed")
+    world.ok("rota", "add", "Lone", *OPS, "--member", "Solo", "--start", "2026-01-05")
+    page = f"/contacts/{world.json('contact', 'show', 'Zed', *OPS)['id']}"
+    browser = await browser_of(world)
+    await browser.open(page)
+    await browser.sees('rota "Lone"', "#uses")
+    await browser.click("Delete")
+    await browser.sees('It is used by rota "Lone".', "dialog")
+    await browser.click("Go back", "dialog button")
+    await browser.script("document.querySelector('[name=address]').value = ''")
+    await browser.click("Save")
+    await browser.sees("Do it anyway?", "dialog")
+    assert world.json("contact", "show", "Zed", *OPS)["address"] == "9"
+    await browser.click("Do it anyway", "dialog button")
+    await browser.sees("will no longer be reached", "#notice")
+    await browser.open("/unreached")
+    await browser.sees('contact "Zed" has no address', "#results")

@@ -2,6 +2,8 @@
 
 import json
 import re
+import smtplib
+from functools import partial
 from urllib.parse import quote
 
 import pytest
@@ -9,6 +11,7 @@ from pytest_twisted import ensureDeferred
 from twisted.internet import reactor
 
 from ipage.client import RequestFailed, connect
+from tests import smtp_listener
 from tests.api import Api
 from tests.console import OPS, Operator
 from tests.peers import PASSWORD
@@ -134,16 +137,20 @@ async def test_ipp_cannot_confirm(site):
 @ensureDeferred
 async def test_operators_see_an_alarm_that_reaches_nobody_however_it_came(site):
     site.ok("contact", "remove", "Ann", *OPS, "--force")
+    await site.reload(http={}, listeners=[smtp_listener.listener(site)])
     api = Api(site)
     await api.refused(400, "POST", "messages", {"to": "Duty", "text": "Fire"})
     login = f"username=ops&password={quote(PASSWORD)}"
     await api.raw("GET", f"/cgi-bin/sendsms?{login}&to=Duty&text=Flood")
     assert (await (await site.snpp()).ask("PAGE Duty")).startswith("550")
+    mailing = partial(smtplib.SMTP.sendmail, from_addr="a@b", to_addrs="Duty@x", msg="")
+    with pytest.raises(smtplib.SMTPRecipientsRefused):
+        await smtp_listener.with_smtplib(site, mailing)
     client = await connect(reactor, site.endpoint("ipp"), "ops", PASSWORD)
     with pytest.raises(RequestFailed):
         await client.resolve("Duty")
     await client.close()
-    assert site.history("text") == ["Fire", "Flood", "", ""]
+    assert site.history("text") == ["Fire", "Flood", "", "", ""]
     assert set(site.history("state")) == {"failed"}
     page = await (await Operator(site).log_in()).get("/")
-    assert "4 messages</strong> failed" in page.text
+    assert "5 messages</strong> failed" in page.text

@@ -12,6 +12,7 @@ from ipage.core.directory.graph.names import Meaning, Name
 from ipage.core.directory.graph.reach import SOON, Reach
 from ipage.core.directory.graph.snapshot import Snapshot, Users
 from ipage.core.request import Request
+from ipage.model.codes import Priority
 from ipage.model.dependants import Configured
 from ipage.model.directory import Addressed, Contact, Entry, Template
 from ipage.model.duty import Policy, Rota
@@ -22,6 +23,7 @@ LOOK_AHEAD = 366 * DAY
 MOST_SENTENCES = 50
 _MOST_PEOPLE = 5
 _MOST_USERS = 100
+_MOST_WAYS = 20
 
 
 @define
@@ -114,9 +116,21 @@ class Assessment:
         self._check_configuration()
         for entry in self._deleted:
             self._check_deletion(entry)
-        for entry in self._affected:
+        for entry in self._change.after.all_of(self._at_risk):
             self._check_reach(entry)
         self._effects.warnings += self._losses()
+
+    @cached_property
+    def _at_risk(self) -> set[int]:
+        """Those that may have new gaps. None passes a name that always reaches."""
+        least_urgent = self._after.at_priority(Priority.LOW)
+        found, waiting = set(self._weakened), list(self._weakened)
+        while waiting:
+            id = waiting.pop()
+            if (users := self._users[id] - found) and least_urgent.gaps(id):
+                found |= users
+                waiting += users
+        return found
 
     def _title(self, entry: Entry) -> str:
         return wording.title(self._request, entry)
@@ -129,11 +143,13 @@ class Assessment:
 
     def _check_configuration(self) -> None:
         request, before = self._request, self._change.meanings
-        for name in dict.fromkeys(
-            [*before, *names.that_may_mean(request, self._affected)]
-        ):
-            now = names.meaning(request, name)
-            self._check_name(name, before.get(name, now), now)
+        at_risk = self._change.after.all_of(self._at_risk)
+        for name in dict.fromkeys([*before, *names.that_may_mean(request, at_risk)]):
+            new = names.meaning(request, name)
+            old = before.get(name, new)
+            is_same = (old.id, old.refusal) == (new.id, new.refusal)
+            if not is_same or new.id in self._at_risk:
+                self._check_name(name, old, new)
 
     def _check_name(self, name: Name, old: Meaning, new: Meaning) -> None:
         """What was wrong already hinders no edit."""
@@ -193,9 +209,8 @@ class Assessment:
     @cached_property
     def _pending(self) -> Mapping[int, list[uses.Pending]]:
         found = defaultdict(list)
-        ids = {entry.id for entry in self._deleted}
-        ids |= {entry.id for entry in self._affected if self._after.gaps(entry.id)}
-        for waiting in uses.pending(self._request, self._users) if ids else ():
+        ids = self._at_risk
+        for waiting in uses.pending(self._request, ids) if ids else ():
             found[waiting.entry_id].append(waiting)
         return found
 
@@ -258,26 +273,30 @@ class Assessment:
 
     def _losses(self) -> Iterator[str]:
         """Who is no longer reached through what."""
-        before, after, edit = (
-            self._change.before,
-            self._change.after,
-            self._request.edit,
-        )
-        silenced = {
-            entry.id
-            for entry in self._affected
-            if isinstance(entry, Contact)
-            and self._period.is_covered_by(self._new_gaps(entry.id))
-        }
+        before, after = self._change.before, self._change.after
+        silenced, dropped = set[int](), dict[int, set[int]]()
+        for old in before.all_of(self._weakened):
+            new = after.get(old.id)
+            if new is None:
+                dropped[old.id] = {old.id}
+            elif not isinstance(new, Contact):
+                dropped[old.id] = before.references(old) - after.references(new)
+            elif self._period.is_covered_by(self._new_gaps(old.id)):
+                silenced.add(old.id)
+        gone = {id for ids in dropped.values() for id in ids}
+        before.load(gone)
+        suspects = silenced.union(*map(before.people, gone))
+        among = frozenset([*self._users, *after.users(suspects - self._users.keys())])
+        is_dry_run = self._request.edit and self._request.edit.dry_run
         through = defaultdict(list)
-        for entry in self._affected:
-            old = before.get(entry.id)
-            if old is None or isinstance(entry, Contact):
+        for entry in self._affected if suspects else ():
+            if isinstance(entry, Contact):
                 continue
-            lost = before.people(entry.id) - (after.people(entry.id) - silenced)
-            if entry.id in self._change.edited and not (edit and edit.dry_run):
+            kept = after.people(entry.id, among) - silenced
+            lost = (before.people(entry.id, among) - kept) & suspects
+            if not is_dry_run:
                 # Whoever took them out needs no telling.
-                lost -= before.references(old) - after.references(entry)
+                lost -= dropped.get(entry.id, set())
             if lost:
                 through[frozenset(lost)].append(self._title(entry))
         for people, titles in through.items():
@@ -285,7 +304,7 @@ class Assessment:
             who = wording.listed(map(self._person, shown), _MOST_PEOPLE, len(people))
             yield (
                 f"{wording.capital(who)} will no longer be reached through "
-                f"{wording.listed(titles, _MOST_USERS)}."
+                f"{wording.listed(titles, _MOST_WAYS)}."
             )
 
     def _person(self, contact: Entry) -> str:

@@ -43,7 +43,7 @@ class Snapshot:
         self._replaced = replaced or {}
         self._stored: dict[int, Entry | None] = {}
         self._references: dict[int, set[int]] = {}
-        self._people: dict[int, set[int]] = {}
+        self._people: dict[tuple[int, frozenset[int] | None], set[int]] = {}
 
     def but(self, replaced: Mapping[int, Entry | None]) -> "Snapshot":
         """Another, which reads nothing that this has read."""
@@ -86,20 +86,28 @@ class Snapshot:
             )
         return self._references[entry.id]
 
-    def people(self, id: int) -> set[int]:
-        """The ids of the contacts that it leads to, at any time to come."""
-        if id not in self._people:
+    def people(self, id: int, among: frozenset[int] | None = None) -> set[int]:
+        """
+        The ids of the contacts that it leads to, at any time to come.
+
+        @param among: The only objects to go through or to find.
+        """
+        key = id, among
+        if key not in self._people:
             # A cycle in the stored data ends here.
-            self._people[id] = set()
+            self._people[key] = set()
             entry = self.get(id)
             if isinstance(entry, Contact):
-                self._people[id] = {id}
+                self._people[key] = {id}
             elif entry:
-                contacts = set(getattr(entry, "contacts", ()))
-                others = self.references(entry) - contacts
+                named = self.references(entry)
+                named = named if among is None else named & among
+                contacts = named.intersection(getattr(entry, "contacts", ()))
+                others = named - contacts
                 self.load(others)
-                self._people[id] = contacts.union(*map(self.people, others))
-        return self._people[id]
+                theirs = (self.people(other, among) for other in others)
+                self._people[key] = contacts.union(*theirs)
+        return self._people[key]
 
     def users(self, ids: Collection[int], known: Users | None = None) -> Users:
         """

@@ -7,6 +7,7 @@ Nothing here asks the graph. Set IPAGE_TEST_SEEDS=FIRST:LAST to try other seeds.
 import contextlib
 import os
 import random
+import re
 from datetime import timedelta
 from functools import partial
 from unittest.mock import patch
@@ -14,7 +15,7 @@ from zoneinfo import ZoneInfo
 
 from attrs import evolve
 
-from ipage.core.directory import contact_import, duty, entries, recipients
+from ipage.core.directory import contact_import, cover, duty, entries, recipients
 from ipage.core.directory.graph import guard, unreached
 from ipage.core.directory.shifts import shifts
 from ipage.core.messages import submission
@@ -41,6 +42,12 @@ NAMED = KINDS[:4]
 WATCHED = "Night desk"
 # Carrier 2 is disabled, and so is 3, which falls back on 1.
 CARRIERS = 1, 1, 1, 1, 2, 3
+
+
+def share(request, entry):
+    sharer = evolve(request.actor, permissions=ALL_PERMISSIONS)
+    shared = evolve(entry, system=True)
+    entries.put(evolve(request, actor=sharer), shared, share_members=True)
 
 
 class Site(SiteCase):
@@ -160,6 +167,7 @@ class Site(SiteCase):
                 return {
                     "members": lambda: self.edited(entry.members, member),
                     "start": lambda: self.wall(-300, choose([0, 0, 60])),
+                    "timezone": lambda: choose(["", "", "America/New_York"]),
                     "hours": lambda: choose([24, 48, 168]),
                     "default": lambda: choose([member() or None, None]),
                     "overrides": lambda: self.edited(
@@ -221,6 +229,15 @@ class Site(SiteCase):
             row = f"{name},5,c{choose([1, 2])},{group}"
             sheet = contact_sheet.read(f"name,address,carrier,groups\n{row}".encode())
             return who, None, contact_import.import_contacts, sheet
+        if roll < 0.6 and not old.system:
+            return who, old.id, share, old
+        if roll < 0.41:
+            return self.account, None, entries.assign, type(old), choose([[], [old.id]])
+        if roll < 0.48 and isinstance(old, Rota):
+            first, second = (choose([*old.members, NOBODY]) for _ in range(2))
+            if roll < 0.45:
+                return who, old.id, cover.swap, old.id, first, second
+            return who, old.id, cover.arrange, old.id, first, None, self.wall(1, 99)
         field, make = choose(list(self.changes(old).items()))
         rule = choose([entries.put, entries.save])
         return who, old.id, rule, evolve(old, **{field: make()})
@@ -310,7 +327,8 @@ class Site(SiteCase):
             if id == edited and is_emptied:
                 continue
             why = f"#{id} silently reaches nobody at {lost}: {story}"
-            self.assertIn(f'"{entry.name}"', said, why)
+            told = f'"{entry.name}"( of "ops")? will reach nobody'
+            self.assertTrue(re.search(told, said), why)
             in_policy = any(
                 isinstance(user, Policy) and id in user.references()
                 for user in new.values()
@@ -333,9 +351,14 @@ class Site(SiteCase):
                 for field in ("start", "overrides", "roster", "weekly")
                 if getattr(old[id], field) != getattr(rota, field)
             }
+            if old[id].timezone != rota.timezone:
+                # The cover that it adds is there to keep the duty where it is.
+                changed = set()
             # Time passing drops what is over, but only an edit of this rota can ask.
             is_asked = id == edited and (
-                changed or was.member == NOBODY or was.member not in rota.members
+                changed
+                or (old[id].members != rota.members and was.member not in rota.members)
+                or (old[id].members != rota.members and was.member == NOBODY)
             )
             if not is_asked:
                 self.assertEqual(on_duty[id].member, was.member, f"Duty moved: {story}")
