@@ -121,4 +121,5 @@ class _Reader:
 
 def _line(event: EventRecord, zone: tzinfo) -> str:
     at = event.timestamp and datetime.fromisoformat(event.timestamp).astimezone(zone)
-    return plain(f"{event.id}  {plain(at)}  {event.type}  {event_log.summary(event)}")
+    summary = event_log.summary(event.data)
+    return plain(f"{event.id}  {plain(at)}  {event.type}  {summary}")

@@ -17,6 +17,7 @@ from ipage.store.outcomes import Wanted as Wanted
 from ipage.store.transaction import Transaction
 
 EVENTS_TO_A_ROW = 250
+_READ_AT_ONCE = 50
 _PURGED_AT_ONCE = 200
 # A row that is dated further ahead than this was written while the clock was wrong.
 _FUTURE_SECONDS = 86400
@@ -124,19 +125,24 @@ def newest_id(tx: Transaction) -> int:
     return int(tx.value("SELECT max(last_id) FROM events") or 0)
 
 
-def runs_after(tx: Transaction, id: int, limit: int) -> list[Run]:
+def runs_after(tx: Transaction, id: int) -> Iterator[Run]:
     """Oldest first. The first may start at or before `id`."""
-    return _runs(tx, "WHERE last_id > ? ORDER BY last_id LIMIT ?", id, limit)
+    while runs := _runs(tx, "WHERE last_id > ? ORDER BY last_id", id):
+        yield from runs
+        id = runs[-1].last_id
 
 
-def runs_until(tx: Transaction, id: int, limit: int) -> list[Run]:
-    """Newest first."""
-    return _runs(tx, "WHERE last_id <= ? ORDER BY last_id DESC LIMIT ?", id, limit)
+def runs_before(tx: Transaction, id: int) -> Iterator[Run]:
+    """Newest first. The first may reach `id` or go beyond it."""
+    id = tx.value("SELECT min(last_id) FROM events WHERE last_id >= ?", id) or id
+    while runs := _runs(tx, "WHERE last_id <= ? ORDER BY last_id DESC", id):
+        yield from runs
+        id = runs[-1].last_id - 1
 
 
-def _runs(tx: Transaction, clauses: str, *values: object) -> list[Run]:
-    rows = tx.rows(f"SELECT last_id, size, document FROM events {clauses}", *values)
-    return list(map(Run._make, rows))
+def _runs(tx: Transaction, clauses: str, id: int) -> list[Run]:
+    sql = f"SELECT last_id, size, document FROM events {clauses} LIMIT {_READ_AT_ONCE}"
+    return list(map(Run._make, tx.rows(sql, id)))
 
 
 def time_after(tx: Transaction, id: int) -> float | None:
@@ -165,7 +171,7 @@ def purge_some(tx: Transaction, before: float, up_to: int, now: float) -> bool:
 
 
 def _is_gap(tx: Transaction, last_id: int) -> bool:
-    [run] = runs_until(tx, last_id, 1)
+    run = next(runs_after(tx, last_id - 1))
     return any(run.events(lambda type, *audience: type is EventType.LOG_GAP))
 
 

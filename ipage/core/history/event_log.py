@@ -1,23 +1,22 @@
 """Reading the event log: what an account may see, a page at a time."""
 
 import json
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Mapping
 from functools import cache, partial
 from typing import Any
 
 from attrs import frozen
 
 from ipage.core.escalation import acknowledging
+from ipage.core.history.activity import Part
 from ipage.core.request import Request
 from ipage.model.event import Event, EventType, timestamp
 from ipage.store import escalations, events
-from ipage.store.events import Run
 from ipage.store.events import Wanted as Wanted
 from ipage.store.transaction import Transaction
 
 # One read stops after so many events, however few of them it wants.
 MAX_SCANNED = 100_000
-_ROWS_AT_ONCE = 50
 
 
 @frozen
@@ -88,13 +87,13 @@ def read(
     tx: Transaction, wanted: Wanted, after: int, limit: int, most: int = MAX_SCANNED
 ) -> EventPage:
     """@param most: Roughly how many events to look at."""
-    newest = events.newest_id(tx)
-    if after > newest:
+    last = events.newest_id(tx)
+    if after > last:
         # It was another log that the reader was following.
-        return EventPage((), newest, more=False, newest=newest, missed=True)
+        return EventPage((), last, more=False, newest=last, missed=True)
     found: list[Event] = []
     position = after
-    for run in _runs(partial(events.runs_after, tx), after, lambda run: run.last_id):
+    for run in events.runs_after(tx, after):
         found += [event for event in run.events(wanted) if event.id > after]
         position, most = run.last_id, most - run.size
         if len(found) >= limit or most <= 0:
@@ -104,33 +103,41 @@ def read(
         position = found[-1].id
     missed = any(event.type is EventType.LOG_GAP for event in found)
     records = tuple(map(EventRecord.of, found))
-    return EventPage(records, position, position < newest, newest, missed)
+    return EventPage(records, position, position < last, last, missed)
+
+
+def newest(
+    tx: Transaction, wanted: Wanted, before: int | None, limit: int
+) -> Part[Event]:
+    """Newest first. Like `read`, it may have a ``next`` though it has found none."""
+    found: list[Event] = []
+    before, scanned = before or events.newest_id(tx) + 1, 0
+    for run in events.runs_before(tx, before):
+        if len(found) >= limit or scanned >= MAX_SCANNED:
+            return Part(found, run.last_id + 1)
+        found += reversed([event for event in run.events(wanted) if event.id < before])
+        scanned += run.size
+        if len(found) > limit:
+            return Part(found[:limit], found[limit - 1].id)
+    return Part(found, None)
 
 
 def start_of_last(tx: Transaction, wanted: Wanted, count: int) -> int:
     """The ``after`` that gives the last so many."""
-    fetch, newest = partial(events.runs_until, tx), events.newest_id(tx)
-    for run in _runs(fetch, newest, lambda run: run.last_id - 1):
+    newest_id = events.newest_id(tx)
+    for run in events.runs_before(tx, newest_id + 1):
         ids = [event.id for event in run.events(wanted)]
         if len(ids) >= count:
-            return ids[-count] - 1 if count else newest
+            return ids[-count] - 1 if count else newest_id
         count -= len(ids)
     return 0
 
 
-def _runs(
-    fetch: Callable[[int, int], list[Run]], start: int, beyond: Callable[[Run], int]
-) -> Iterator[Run]:
-    while runs := fetch(start, _ROWS_AT_ONCE):
-        yield from runs
-        start = beyond(runs[-1])
-
-
-def summary(event: EventRecord) -> str:
-    """Its data on one line, less what is empty or what its type says already."""
+def summary(data: Mapping[str, Any]) -> str:
+    """An event's data on one line, less what is empty or what its type says already."""
     unsaid = ("state", "contact_id", "carrier_id", "batch", "result", "started_at")
     return " ".join(
         f"{key}={json.dumps(value, ensure_ascii=False)}"
-        for key, value in event.data.items()
+        for key, value in data.items()
         if value and key not in unsaid
     )

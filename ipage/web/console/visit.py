@@ -134,6 +134,7 @@ class Visit:
             "once": secrets.token_urlsafe(16),
             "fault": switchboard.fault,
             "failing_listeners": switchboard.failing_listeners,
+            "subscriber_statuses": switchboard.machine.subscribers(),
         }
 
         def render(request: Request) -> Answer:
