@@ -24,6 +24,7 @@ _MODULES = {
     **dict.fromkeys(("backup", "import-sqlite", "restore"), "backup"),
     **dict.fromkeys(("cancel", "queue"), "queue"),
     **{name: name for name in ("events", "subscriber")},
+    "feed": "feed",
     "plugin": "plugin",
     "status": "status",
 }

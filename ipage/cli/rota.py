@@ -13,6 +13,7 @@ from ipage.cli.effects import edit_options
 from ipage.cli.objects import commands
 from ipage.cli.options import WALL_TIME, account_option
 from ipage.cli.output import Phrase, Record, json_option, plain, show
+from ipage.cli.roster import export_roster, import_roster
 from ipage.cli.site import Site, pass_site
 from ipage.core.directory import (
     cover,
@@ -230,6 +231,8 @@ def arrange_cover(
 
 
 rota.add_command(arrange_cover, "override")
+rota.add_command(import_roster)
+rota.add_command(export_roster)
 
 
 @rota.command()

@@ -70,6 +70,23 @@ def at(
     return {row[0]: Version(*row) for row in tx.rows(held, wanted, moment)}, ends
 
 
+def replaced_lists(
+    tx: Transaction, since: float, owner: Account | None, most: int
+) -> list[Version]:
+    """The latest versions, but of contacts, that others have replaced since a time."""
+    sql = f"""
+        SELECT {_COLUMNS} FROM duty_records r
+        WHERE kind != 'contact' AND coalesce(owner_id, 0) = ? AND ? < (
+            SELECT min(since) FROM duty_records
+            WHERE object_id = r.object_id AND since > r.since
+        )
+        ORDER BY id DESC LIMIT ?
+    """
+    return [
+        Version(*row) for row in tx.rows(sql, owner.id if owner else 0, since, most)
+    ]
+
+
 def put(tx: Transaction, versions: Sequence[Version]) -> None:
     """Add them, each in place of any of its object's with the same time."""
     for since in {version.since for version in versions}:

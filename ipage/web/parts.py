@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
-from ipage.web import callbacks, kannel, monitoring
+from ipage.web import callbacks, feeds, kannel, monitoring
 from ipage.web.api import openapi
 from ipage.web.routing import Route
 
@@ -16,9 +16,11 @@ def routes_of(parts: Collection[str]) -> Iterator[Route]:
     if "api" in parts:
         yield from (each.route for each in openapi.OPERATIONS)
         yield from (openapi.ROUTE, *kannel.ROUTES)
+    if {"console", "api", "feeds"} & {*parts}:
+        yield feeds.route()
     if "callbacks" in parts:
         yield from callbacks.ROUTES
     if "metrics" in parts:
         yield monitoring.METRICS
-    if set(parts) != {"callbacks"}:
+    if {*parts} - {"callbacks", "feeds"}:
         yield monitoring.HEALTH

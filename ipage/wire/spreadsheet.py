@@ -125,11 +125,13 @@ class Headings:
     """
     @ivar missing: Says which of `wanted` a row lacks.
     @ivar optional: Those that it may lack, if no row has them.
+    @ivar holding: What such a table has in it.
     """
 
     wanted: Sequence[str]
     missing: Callable[[Collection[str]], Sequence[str]]
     optional: Collection[str] = ()
+    holding: str = "contacts"
 
     def find(self, rows: Iterable[tuple[T, list[str]]]) -> T:
         """The key of the first of the rows that have the most of them."""

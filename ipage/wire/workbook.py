@@ -7,6 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
+from datetime import date, datetime, time, timedelta
 from itertools import repeat, takewhile
 from typing import Any
 
@@ -53,6 +54,7 @@ _STRUCK_OR_RAISED = re.compile(
 _RUN = re.compile(rb"<(?:\w+:)?t(?: [^<>]*)?>([^<]*)")
 _PHONETIC = re.compile(rb"<(?:\w+:)?rPh ")
 _CONTROL = re.compile("_x(00[01][0-9A-F])_")
+_NOT_A_FIELD = re.compile(r'"[^"]*"|\[[^\]]*\]|\\.')
 _NO_RESULT = "is a formula with no result, or 0. Open the workbook, and save it"
 _STRUCK = "is struck out. Delete it, or restore it"
 _NOT_XLSX = "This workbook is damaged, or is not .xlsx. Save it as .xlsx or as CSV."
@@ -168,8 +170,8 @@ def _find_table(book: Any, headings: Headings, title: str | None) -> tuple[Any, 
         except BadSheet as error:
             errors.append(error)
     if len(tables) > 1:
-        cause = f"Several sheets have contacts: {_titles([s for s, _ in tables])}."
-        raise Ambiguous(cause, "sheet")
+        titles = _titles([sheet for sheet, _ in tables])
+        raise Ambiguous(f"Several sheets have {headings.holding}: {titles}.", "sheet")
     if not tables:
         raise errors[0]
     return tables[0]
@@ -218,12 +220,27 @@ def _text(cell: Any) -> str:
         text = _tidy(value)
     elif isinstance(value, int | float) and not isinstance(value, bool):
         text = _number(value, cell.number_format)
+    elif isinstance(value, bool):
+        text = Unformatted.of(str(value), "true or false")
     else:
-        kind = "true or false" if isinstance(value, bool) else "a date"
-        text = Unformatted.of(str(value).removesuffix(" 00:00:00"), kind)
+        text = Unformatted.of(_date_or_time(value, cell.number_format), "a date")
     if text and cell.has_style and cell.font.strike:
         return Spoiled.of(text, _STRUCK)
     return text
+
+
+def _date_or_time(value: object, code: str) -> str:
+    """A date has its midnight only if that is shown. Sums leave times a little out."""
+    if isinstance(value, time):
+        value = datetime.combine(date.min, value) - datetime(1, 1, 1)
+    if isinstance(value, timedelta):
+        minutes, second = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{second:02}".removesuffix(":00")
+    if not isinstance(value, datetime) or value.year == date.max.year:
+        return str(value)
+    text = f"{value + timedelta(seconds=0.5):%F %T}".removesuffix(":00")
+    shows_time = "h" in _NOT_A_FIELD.sub("", code).lower()
+    return text if shows_time else text.removesuffix(" 00:00")
 
 
 def _tidy(text: str) -> str:

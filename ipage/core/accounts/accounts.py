@@ -5,6 +5,7 @@ import re
 from attrs import evolve
 
 from ipage.core import audit
+from ipage.core.accounts import feed_links
 from ipage.core.change_wording import Wording
 from ipage.model.account import (
     SITE,
@@ -63,6 +64,7 @@ def change(tx: Transaction, old: Account, new: Account, by: Author) -> None:
     if deeds := list(Wording.about(tx, old, new).account_changes(old, new)):
         summary = f'Changed account "{new.name}": {"; ".join(deeds)}'
         audit.record(tx, by, Topic.ACCOUNT, summary)
+    feed_links.end_unless_allowed(tx, new, by)
 
 
 def _end_logins(tx: Transaction, account: Account) -> None:
@@ -172,6 +174,8 @@ def remove(
             f"{how} to remove them too."
         )
     tx.watcher.removing_account(account)
+    if by is not None:
+        feed_links.end_unless_allowed(tx, evolve(account, enabled=False), by)
     if ownership.hand_over_some(tx, account) or objects.delete_some_owned(tx, account):
         if account.enabled:
             accounts.update(tx, evolve(account, enabled=False))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from attrs import evolve
 
 from ipage.core import audit
+from ipage.core.accounts import feed_links
 from ipage.core.change_wording import Wording, quoted
 from ipage.model.account import Account
 from ipage.model.audit import Author, Topic
@@ -53,6 +54,7 @@ def _effects(replaced: Transaction, backup: Transaction) -> Iterator[str]:
         elif old:
             yield f'The account "{old.name}" is not in the backup, and is removed'
         yield from _token_effects(_tokens(replaced, old), _tokens(backup, new))
+    yield from feed_links.restore_effects(replaced, backup)
 
 
 def _account_effects(wording: Wording, old: Account, new: Account) -> Iterator[str]:

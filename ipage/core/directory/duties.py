@@ -1,6 +1,7 @@
 """Who is on duty on a rota over a period: as recorded until now, as planned after."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta, tzinfo
 from itertools import islice
@@ -13,8 +14,8 @@ from ipage.core.directory.on_duty import Directory, Moment, Present
 from ipage.core.directory.recurrence import LAST_YEAR
 from ipage.core.directory.shifts import FIRST_YEAR, seconds, zone_of
 from ipage.core.request import Request
-from ipage.model.directory import Contact, Entry
-from ipage.model.duty import Rota, Source
+from ipage.model.directory import Contact, Entry, Group
+from ipage.model.duty import Policy, Rota, Source
 from ipage.model.refusal import NotFound, Refusal
 from ipage.store import duty_records
 
@@ -22,8 +23,8 @@ MAX_LISTED = 10_000
 MAX_PEOPLE_LISTED = 200_000
 MAX_YEARS = 10
 
-# So many changes that leave the same person on duty are looked through, for a duty
-# that may never end.
+# After a round of turns and so many more changes that leave the same person on duty,
+# only something dated can end that duty. It is over a week of hourly turns.
 _LOOKED_THROUGH = 200
 
 
@@ -38,6 +39,7 @@ class Duty:
     @ivar unreachable: The name of a member who is passed over for reaching nobody.
     @ivar people: Those with an address who would be paged, if they were asked for.
         A policy's are those of its first step that reaches anybody.
+    @ivar ends_turn: Whether a hand-over ends it, even to the same member.
     """
 
     start: float
@@ -46,6 +48,7 @@ class Duty:
     path: tuple[Entry, ...]
     unreachable: str = ""
     people: tuple[Contact, ...] = ()
+    ends_turn: bool = False
 
     @property
     def who(self) -> str:
@@ -72,73 +75,137 @@ def between(
     until: float = math.inf,
     *,
     with_people: bool = False,
+    past: Directory | None = None,
+    present: Directory | None = None,
 ) -> Iterator[Duty]:
     """
     In order, and cut to the period. There are none for a time before the rota was
     first recorded, or after it was removed. The caller checks who may see it.
+
+    @param with_people: Also end a duty when its people change, or who is passed over.
+    @param present: The directory from now on, if not as it is stored.
     """
+    past, present = past or Past(request.tx), present or Present(request.tx)
     held: Duty | None = None
-    joined = 0
-    for duty, is_hand_over in _pieces(request, rota_id, since, until, with_people):
-        if held and held.end == duty.start and _identity(held) == _identity(duty):
-            held, joined = evolve(held, end=duty.end), joined + 1
+    outlook: _Outlook | None = None
+    joined, at = 0, since
+    while at < until:
+        piece, at = _piece(request, rota_id, at, until, with_people, past, present)
+        if piece is None:
+            continue
+        if held and _goes_on(held, piece, with_people):
+            held = evolve(held, end=piece.end, ends_turn=piece.ends_turn)
+            joined += piece.start >= request.now
         else:
             if held:
                 yield held
-            held, joined = duty, 0
-        if is_hand_over or (until == math.inf and joined >= _LOOKED_THROUGH):
+            held, joined = piece, 0
+        if held.ends_turn:
             yield held
             held = None
+        elif until == math.inf and joined >= _LOOKED_THROUGH and at < until:
+            outlook = outlook or _Outlook(request, rota_id)
+            if joined >= _LOOKED_THROUGH + outlook.turns:
+                at = outlook.next_dated(at)
+                held = evolve(held, end=None if at == math.inf else at)
     if held:
         yield held
 
 
-def _identity(duty: Duty) -> object:
-    named = [(entry.id, entry.name) for entry in (*duty.path, *duty.people)]
-    return duty.source, duty.unreachable, named
+def _goes_on(held: Duty, piece: Duty, with_people: bool) -> bool:
+    def identity(duty: Duty) -> object:
+        named = [(entry.id, entry.name) for entry in (*duty.path, *duty.people)]
+        return duty.source, with_people and duty.unreachable, named
+
+    return held.end == piece.start and identity(held) == identity(piece)
 
 
-def _pieces(
-    request: Request, rota_id: int, at: float, until: float, with_people: bool
-) -> Iterator[tuple[Duty, bool]]:
-    """Each lasts while nothing that it depends on changes, and may end a turn."""
-    past, present = Past(request.tx), Present(request.tx)
-    while at < until:
-        directory: Directory = past if at < request.now else present
-        last = min(request.now, until) if directory is past else until
-        routes = request.routes if directory is present else None
-        moment = Moment(directory, request.zone, at, routes)
-        for rota in moment.find([rota_id]):
-            assert isinstance(rota, Rota)
-            holder, people = moment.holder(rota), []
-            if with_people and holder.path:
-                people = moment.people(holder.path[-1])
-            end = min(moment.until, last)
-            duty = Duty(
-                at,
-                None if end == math.inf else end,
-                holder.source,
-                holder.path,
-                holder.unreachable.name if holder.unreachable else "",
-                tuple(people),
-            )
-            yield duty, end == holder.end and holder.source is not Source.DEFAULT
-        at = min(moment.until, last)
+class _Outlook:
+    """
+    What could still end a duty that the turns and weekly hours never end.
+
+    @ivar turns: How many the rota has, with those inside it.
+    """
+
+    def __init__(self, request: Request, rota_id: int) -> None:
+        directory = Present(request.tx, (Group, Rota, Policy))
+        found, seen = directory.get([rota_id]), {rota_id}
+        for entry in found:
+            ids = entry.references() - seen
+            seen |= ids
+            found += directory.get(ids)
+        rotas = [entry for entry in found if isinstance(entry, Rota)]
+        self.turns = sum(len(rota.members) for rota in rotas)
+        self._times = sorted(
+            seconds(wall, zone_of(rota, request.zone))
+            for rota in rotas
+            for wall in _dated_times(rota)
+        )
+
+    def next_dated(self, since: float) -> float:
+        place = bisect_left(self._times, since)
+        return self._times[place] if place < len(self._times) else math.inf
 
 
-def now(request: Request, rota: Rota) -> Duty:
+def _dated_times(rota: Rota) -> Iterator[datetime]:
+    if rota.start:
+        yield rota.kept_turn.end if rota.kept_turn else rota.start
+    for cover in rota.overrides:
+        yield from (cover.start, cover.end)
+    for turn in rota.roster:
+        yield from (turn.start, turn.end)
+
+
+def _piece(
+    request: Request,
+    rota_id: int,
+    at: float,
+    until: float,
+    with_people: bool,
+    past: Directory,
+    present: Directory,
+) -> tuple[Duty | None, float]:
+    """It lasts while nothing that it depends on changes. Return when that is, too."""
+    if at < request.now:
+        moment, until = Moment(past, request.zone, at), min(request.now, until)
+    else:
+        moment = Moment(present, request.zone, at, request.routes)
+    for rota in moment.find([rota_id]):
+        assert isinstance(rota, Rota)
+        holder, people = moment.holder(rota), []
+        if with_people and holder.path:
+            people = moment.people(holder.path[-1])
+        end = min(moment.until, until)
+        duty = Duty(
+            at,
+            None if end == math.inf else end,
+            holder.source,
+            holder.path,
+            holder.unreachable.name if holder.unreachable else "",
+            tuple(people),
+            end == holder.end and holder.source is not Source.DEFAULT,
+        )
+        return duty, end
+    return None, min(moment.until, until)
+
+
+def now(request: Request, rota: Rota, present: Directory | None = None) -> Duty:
     """Without looking for its end."""
-    return next(between(request, rota.id, request.now, request.now + 1))
+    return next(
+        between(request, rota.id, request.now, request.now + 1, present=present)
+    )
 
 
-def now_and_next(request: Request, rota: Rota) -> tuple[Duty, Duty | None]:
-    first, *later = islice(between(request, rota.id, request.now), 2)
+def now_and_next(
+    request: Request, rota: Rota, present: Directory | None = None
+) -> tuple[Duty, Duty | None]:
+    first, *later = islice(between(request, rota.id, request.now, present=present), 2)
     return first, later[0] if later else None
 
 
-def summary(request: Request, rota: Rota) -> str:
+def summary(request: Request, rota: Rota, present: Directory | None = None) -> str:
     """A sentence for whoever has edited it."""
-    first, following = now_and_next(request, rota)
+    first, following = now_and_next(request, rota, present)
     if following is None:
         return f"On duty now: {first.in_words}."
     end = datetime.fromtimestamp(following.start, zone_of(rota, request.zone))

@@ -15,6 +15,7 @@ from attrs import evolve
 from ipage.core.directory.on_duty import KINDS, Present
 from ipage.core.directory.shifts import wall_time, zone_named
 from ipage.core.request import Request
+from ipage.model.account import Account
 from ipage.model.directory import Contact, Entry
 from ipage.model.duty import Rota
 from ipage.store import documents, duty_records, objects
@@ -25,6 +26,7 @@ _BY_NOUN = {cls.noun: cls for cls in KINDS}
 _LEFT_OUT = ("id", "owner", "system", "notes")
 # A clock that is set back by less than this leaves the versions in order.
 _CLOCK_SLACK = 86400.0
+_EARLIER_LISTS = 2000
 
 
 def note_edit(request: Request, entry: Entry) -> None:
@@ -88,7 +90,8 @@ def _changes(
 
 def _document(entry: Entry, zone: tzinfo) -> str:
     if isinstance(entry, Contact):
-        has_address = bool(entry.address) and entry.carrier_id is not None
+        has_first = bool(entry.address) and entry.carrier_id is not None
+        has_address = has_first or bool(entry.further)
         entry = Contact(name=entry.name, carrier_id=0, address="*" * has_address)
     elif isinstance(entry, Rota) and not entry.timezone:
         entry = evolve(entry, timezone=_name_of(zone))
@@ -124,6 +127,12 @@ def _entry(version: Version) -> Entry | None:
     return documents.load(
         _BY_NOUN[version.kind], version.document, id=version.object_id
     )
+
+
+def earlier_lists(tx: Transaction, since: float, owner: Account | None) -> list[Entry]:
+    """The groups, rotas and policies as they were before the latest edits."""
+    versions = duty_records.replaced_lists(tx, since, owner, _EARLIER_LISTS)
+    return list(filter(None, map(_entry, versions)))
 
 
 class Past:

@@ -8,7 +8,7 @@ import attrs
 from attrs import evolve, frozen
 
 from ipage.core import audit
-from ipage.core.accounts import ties
+from ipage.core.accounts import feed_links, ties
 from ipage.core.directory import (
     addressing,
     cover_rights,
@@ -282,6 +282,7 @@ def delete(request: Request, cls: type[Entry], id: int) -> None:
     entry = get(request, cls, id)
     require_right(request, entry)
     ties.release(request, entry)
+    feed_links.end_for(request, entry)
     audit.removing(request, entry)
     objects.delete(request.tx, entry)
     duty_records.note_edit(request, entry)

@@ -6,7 +6,7 @@ outer ones too when an inner one is edited.
 from collections import Counter
 from collections.abc import Collection, Sequence
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from ipage.core.directory.on_duty import Present
 from ipage.core.request import Request
@@ -60,6 +60,22 @@ def first_refused(
         except Refusal as refusal:
             return new, refusal
     return None
+
+
+def unfit_members(request: Request, rota: Rota, ids: Collection[int]) -> dict[int, str]:
+    """Those that a rota could not be given besides its own, each with the cause."""
+    lists = [entry.id for entry in Present(request.tx, _KINDS).get(ids)]
+
+    def causes(some: list[int]) -> dict[int, str]:
+        try:
+            check(request, rota, evolve(rota, members=(*rota.members, *some)))
+        except Refusal as refusal:
+            if len(some) == 1:
+                return {some[0]: str(refusal)}
+            return causes(some[: len(some) // 2]) | causes(some[len(some) // 2 :])
+        return {}
+
+    return causes(lists) if lists else {}
 
 
 def _check(

@@ -1,6 +1,7 @@
 """When the contact that an account is tied to is on duty, on any shared rota."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from datetime import datetime
 from itertools import islice
 
@@ -15,6 +16,7 @@ from ipage.store import objects
 
 DAYS = 28
 MAX_DAYS = 366
+LISTS: tuple[type[Entry], ...] = (Group, Rota, Policy)
 
 
 @frozen(kw_only=True)
@@ -40,19 +42,19 @@ def coming(request: Request, days: int = DAYS) -> list[OwnDuty]:
         raise Refusal(f"The days must be from 1 to {MAX_DAYS}.")
     if (contact_id := request.actor.contact_id) is None:
         return []
+    shared = (entry for cls in LISTS for entry in objects.system_wide(request.tx, cls))
     found = [
         duty
-        for rota in _rotas_naming(request, contact_id)
+        for rota in rotas_naming(contact_id, shared)
         for duty in _on(request, rota, contact_id, request.now + days * 86400)
     ]
     return sorted(found, key=lambda duty: (duty.start.timestamp(), duty.rota))
 
 
-def _rotas_naming(request: Request, contact_id: int) -> list[Rota]:
+def rotas_naming(contact_id: int, lists: Iterable[Entry]) -> list[Rota]:
     """Through any number of other objects. No other rota's duty need be worked out."""
-    kinds: tuple[type[Entry], ...] = Group, Rota, Policy
     users = defaultdict(list)
-    for entry in (e for cls in kinds for e in objects.system_wide(request.tx, cls)):
+    for entry in lists:
         for id in entry.references():
             users[id].append(entry)
     found: dict[int, Entry] = {}

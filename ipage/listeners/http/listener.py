@@ -14,7 +14,7 @@ from ipage.model.setting import CarrierName
 from ipage.timing import monotonic
 from ipage.wire.alerts import AlertSettings
 
-Part = Literal["console", "api", "callbacks", "metrics"]
+Part = Literal["console", "api", "callbacks", "metrics", "feeds"]
 
 
 @frozen(kw_only=True)

@@ -111,3 +111,16 @@ CREATE TABLE down_carriers (
     carrier_id INTEGER PRIMARY KEY,
     since DOUBLE PRECISION NOT NULL
 );
+
+-- The links to calendar feeds, each of a rota or a contact.
+CREATE TABLE feeds (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    account_id BIGINT NOT NULL REFERENCES accounts ON DELETE CASCADE,
+    object_id BIGINT NOT NULL REFERENCES objects ON DELETE CASCADE,
+    label TEXT NOT NULL,
+    digest TEXT NOT NULL UNIQUE,
+    created_at DOUBLE PRECISION NOT NULL,
+    last_used_at DOUBLE PRECISION
+);
+CREATE INDEX feeds_by_account ON feeds (account_id);
+CREATE INDEX feeds_by_object ON feeds (object_id);

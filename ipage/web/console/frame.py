@@ -35,7 +35,10 @@ def _sections(request: Request, names: Mapping[str, TypeName]) -> dict[str, list
             Tab("Inbox", "/inbox", shown=request.sees_everything),
             Tab("Your duty", "/duty", shown=request.actor.contact_id is not None),
         ],
-        "Directory": [Tab(names[cls.noun].plural, f"/{cls.plural()}") for cls in KINDS],
+        "Directory": [
+            *(Tab(names[cls.noun].plural, f"/{cls.plural()}") for cls in KINDS),
+            Tab("Calendars", "/calendars"),
+        ],
         "Status": [
             Tab("Carriers", "/carriers"),
             Tab("Reaching nobody", "/unreached"),
