@@ -55,6 +55,8 @@ _RUN = re.compile(rb"<(?:\w+:)?t(?: [^<>]*)?>([^<]*)")
 _PHONETIC = re.compile(rb"<(?:\w+:)?rPh ")
 _CONTROL = re.compile("_x(00[01][0-9A-F])_")
 _NOT_A_FIELD = re.compile(r'"[^"]*"|\[[^\]]*\]|\\.')
+# What openpyxl makes of a time of 24:00.
+_ONE_DAY = "1900-01-01 00:00:00"
 _NO_RESULT = "is a formula with no result, or 0. Open the workbook, and save it"
 _STRUCK = "is struck out. Delete it, or restore it"
 _NOT_XLSX = "This workbook is damaged, or is not .xlsx. Save it as .xlsx or as CSV."
@@ -232,7 +234,10 @@ def _text(cell: Any) -> str:
 def _date_or_time(value: object, code: str) -> str:
     """A date has its midnight only if that is shown. Sums leave times a little out."""
     if isinstance(value, time):
-        value = datetime.combine(date.min, value) - datetime(1, 1, 1)
+        seconds = value.second + value.microsecond / 1e6
+        value = timedelta(hours=value.hour, minutes=value.minute, seconds=seconds)
+    elif str(value) == _ONE_DAY:
+        value = timedelta(days=1)
     if isinstance(value, timedelta):
         minutes, second = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{second:02}".removesuffix(":00")

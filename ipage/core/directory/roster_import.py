@@ -79,6 +79,12 @@ class Plan:
             raise Outdated
 
 
+def editable_rota(request: Request, id: int) -> Rota:
+    rota = entries.get(request, Rota, id)
+    entries.require_right(request, rota)
+    return rota
+
+
 def plan(
     request: Request,
     rota_id: int,
@@ -91,8 +97,7 @@ def plan(
     @param replace: Remove the dated turns outside the file's dates too.
     @raise Refusal: With a line for each row that has a problem.
     """
-    rota = entries.get(request, Rota, rota_id)
-    entries.require_right(request, rota)
+    rota = editable_rota(request, rota_id)
     zone = zone_of(rota, request.zone)
     sheet = _read(data, choices, zone, how)
     over = {n for n, p in sheet.periods.items() if seconds(p.end, zone) <= request.now}
@@ -129,8 +134,7 @@ def plan(
 
 def apply(request: Request, planned: Plan) -> None:
     """Cover that was arranged since the plan stays."""
-    rota = entries.get(request, Rota, planned.rota.id)
-    entries.require_right(request, rota)
+    rota = editable_rota(request, planned.rota.id)
     if rota.timezone != planned.rota.timezone:
         raise Outdated
     was, now, new = (

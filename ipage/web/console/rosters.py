@@ -21,8 +21,7 @@ screens = Screens()
 
 async def _show(visit: Visit, id: int, **result: object) -> Answer:
     def gather(request: Request) -> Values:
-        rota = entries.get(request, Rota, id)
-        entries.require_right(request, rota)
+        rota = roster_import.editable_rota(request, id)
         limits = {"most": MAX_BODY - 4096, "shown": ROWS_SHOWN}
         return {"rota": rota, "plan": None, "problems": [], **limits, **result}
 
@@ -42,6 +41,7 @@ async def choose_file(visit: Visit, id: int) -> Answer:
 async def import_roster(visit: Visit, id: int) -> Answer:
     """Show what it would do, until the form says that just this has been seen."""
     form, edit = visit.form, visit.call.edit
+    await visit.read(roster_import.editable_rota, id)
     if not (data := form.files.get("file", b"")):
         raise Refusal("Choose a file that has something in it.")
     choices = Choices(
