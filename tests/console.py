@@ -53,7 +53,7 @@ class Operator:
         body = urlencode(fields, doseq=True).encode()
         return await self.request("POST", path, body, headers)
 
-    async def upload(self, sheet, /, **fields):
+    async def upload(self, sheet, path="/contacts/import", /, **fields):
         parts = {f'"{k}"': v for k, v in {"csrf": self.csrf, **fields}.items()}
         is_text = isinstance(sheet, str)
         # Bytes that are not UTF-8 pass through the text as they are.
@@ -66,7 +66,7 @@ class Operator:
         )
         headers = {"Content-Type": "multipart/form-data; boundary=CUT"}
         data = f"{body}--CUT--".encode(errors="surrogateescape")
-        return await self.request("POST", "/contacts/import", data, headers)
+        return await self.request("POST", path, data, headers)
 
     async def does(self, path, **fields):
         """Return where it leads."""

@@ -5,11 +5,12 @@ import tempfile
 from datetime import UTC
 from functools import partial
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 from twisted.internet.testing import MemoryReactorClock
 
 from ipage.server import config
-from ipage.wire import as55x, contact_sheet, page_file, template, webhook
+from ipage.wire import as55x, contact_sheet, page_file, roster_sheet, template, webhook
 from ipage.wire.seven_bit import transliterate
 from ipage.wire.snmp import wording
 from ipage.wire.spreadsheet import BadSheet
@@ -118,6 +119,18 @@ TARGETS = {
             b"First Name,Labels,Phone 1 - Label,Phone 1 - Value\n"
             b"A,x ::: * y,Mobile,5 ::: 6\n",
             b"name;address;carrier\r\nAnn;555-0100;site\r\n",
+        ],
+        cost=2,
+    ),
+    "roster": Target(
+        lambda data: roster_sheet.read(
+            data, roster_sheet.Choices(), ZoneInfo("Europe/London"), str
+        ),
+        (BadSheet,),
+        [
+            b"name,from,until\nAnn,2030-03-31T01:30Z,Mon 1 Apr 2030 8:00 pm BST\n"
+            b"Bo,13/04/2030,14/04/2030 24:00\nCy,47600.5,9999-12-31 23:59-12:00\n",
+            b"Who;Date;Start time;End time\nAnn;07.01.30;0800;7h59\n",
         ],
         cost=2,
     ),

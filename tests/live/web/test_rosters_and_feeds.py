@@ -1,0 +1,103 @@
+"""Rosters and calendar feeds through the commands, the API and the console."""
+
+import re
+import shlex
+
+import icalendar
+import pytest
+from pytest_twisted import ensureDeferred
+
+from ipage.model.account import ALL_PERMISSIONS
+from tests.api import Api
+from tests.console import Operator
+
+ROTA = "rotas/3"
+DOUBTFUL = b"Rota\r\nUntil;Name;From\r\n04/03/2090 08:00;Zo\xeb;02/03/2090 08:00\r\n"
+CLEAN = "name,from,until\r\nZoë,2090-03-02 08:00,2090-03-04 08:00\r\n"
+
+
+@pytest.fixture
+def run(world):
+    def run(line):
+        return world.cli(*shlex.split(line), "--account", "boss")
+
+    world.start({"type": "discard", "name": "site"}, http={})
+    world.add_account("boss", ALL_PERMISSIONS)
+    for name in ("Ann", "Zoë"):
+        run(f"contact add {name} --system --carrier site --address 1")
+    run("rota add Duty --system --default Ann")
+    return run
+
+
+def exported(run):
+    return run("rota export Duty").stdout_bytes.decode()
+
+
+def test_a_roster_by_command(run, tmp_path):
+    (file := tmp_path / "roster.csv").write_bytes(DOUBTFUL)
+    assert "Give --date-order" in run(f"rota import Duty {file}").output
+    line = f"rota import Duty {file} --date-order dmy"
+    tried = run(f"{line} --dry-run").output
+    assert "Row 3: Add Zoë from Thu 2090-03-02 08:00" in tried
+    assert "Preview it again" in run(f"{line} --expect 0").output
+    assert "Zoë" not in exported(run)
+    assert run(f"{line} {re.search(r'--expect [0-9a-f]+', tried)[0]}").exit_code == 0
+    assert exported(run) == CLEAN
+    assert "0 added, 0 changed, 0 removed, 1 unchanged" in run(line).output
+
+
+@ensureDeferred
+async def test_a_roster_by_the_api(world, run):
+    api, path = Api(world, "boss"), f"{ROTA}/import?date_order=dmy"
+    assert '"date_order"' in await api.refused(400, "POST", f"{ROTA}/import", DOUBTFUL)
+    await Api(world).refused(403, "POST", path, DOUBTFUL)
+    tried = await api.ok("POST", f"{path}&dry_run=true", DOUBTFUL)
+    assert tried["changes"][0]["new"]["start"] == "2090-03-02T08:00:00"
+    await api.refused(409, "POST", f"{path}&expect=0", DOUBTFUL)
+    assert "Zoë" not in exported(run)
+    await api.ok("POST", f"{path}&expect={tried['fingerprint']}", DOUBTFUL)
+    export = await api.raw("GET", f"/api/v1/{ROTA}/export")
+    assert export.body.decode("utf-8-sig") == CLEAN
+
+
+@ensureDeferred
+async def test_a_roster_by_the_console(world, run):
+    boss, path = await Operator(world).log_in("boss"), f"/{ROTA}/import"
+    assert "Row 3: Its from" in (await boss.upload(DOUBTFUL, path)).words
+    page = await boss.upload(DOUBTFUL, path, date_order="dmy")
+    seen = re.search(r'name="seen" value="(\w+)', page.text)[1]
+    other = await boss.upload(DOUBTFUL, path, date_order="mdy", seen=seen)
+    assert "since your preview" in other.words and "Zoë" not in exported(run)
+    assert (
+        await boss.upload(DOUBTFUL, path, date_order="dmy", seen=seen)
+    ).status == 303
+    assert (await boss.get(f"/{ROTA}/export")).text.endswith(CLEAN)
+
+
+@ensureDeferred
+async def test_each_way_makes_a_link_that_needs_no_login_until_revoked(world, run):
+    api, boss = Api(world, "boss"), await Operator(world).log_in("boss")
+    made = await api.ok("POST", "feeds", {"object_id": 3, "label": "Wall"})
+    assert made["url"] == api.url + made["path"]
+    pattern = r"/feeds/[\w-]{43}\.ics"
+    paths = [
+        made["path"],
+        re.search(pattern, run("feed add Ann").output)[0],
+        re.search(pattern, (await boss.post("/calendars", subject="Duty")).text)[0],
+    ]
+    stranger = Api(world, None)
+    for path, who in zip(paths, ("Ann", "on duty", "Ann"), strict=True):
+        reply = await stranger.raw("GET", path)
+        [event] = icalendar.Calendar.from_ical(reply.body).walk("VEVENT")
+        assert event["SUMMARY"] == f"Duty: {who} (the default)"
+    listed = (await api.ok("GET", "feeds"))["feeds"]
+    assert [bool(feed["last_used_at"]) for feed in listed] == [True] * 3
+    assert "Wall" in (await boss.get("/calendars")).words
+    await Api(world).refused(404, "DELETE", "feeds/1")
+    await api.ok("DELETE", "feeds/1")
+    run("feed revoke 2")
+    await boss.does("/calendars/3/delete")
+    assert [(await stranger.raw("GET", path)).status for path in paths] == [404] * 3
+    log = str(world.json("account", "audit-log"))
+    assert log.count("Made calendar feed") == log.count("Revoked calendar feed") == 3
+    assert not any(path[7:-4] in log for path in paths)
