@@ -1,4 +1,4 @@
-"""``ipage escalation`` and ``ipage ack``"""
+"""``ipage escalation``, ``ipage ack`` and ``ipage decline``"""
 
 import getpass
 
@@ -17,9 +17,10 @@ from ipage.cli.output import (
     show_one_and_list,
 )
 from ipage.cli.site import Site, pass_site
-from ipage.core.escalation import acknowledging
+from ipage.core.escalation import acknowledging, verdicts
 from ipage.core.history import views
 from ipage.model.escalation import Standing
+from ipage.model.responder import Verdict
 
 _ID = click.argument("id", type=NUMBER)
 
@@ -74,24 +75,40 @@ def show_escalation(site: Site, id: int, as_json: bool) -> None:
         show_incoming(record["replies"], columns, as_json, "")
 
 
+_ACCOUNT = click.option("--account", metavar="NAME", help="Only if this account may.")
+
+
 @click.command()
 @_ID
 @click.option("--by", metavar="NAME", help="Who has taken it on.  [default: you]")
-@click.option("--account", metavar="NAME", help="Only if this account may.")
+@_ACCOUNT
 @pass_site
 def ack(site: Site, id: int, by: str | None, account: str | None) -> None:
     """Acknowledge an escalation, by the number in its pages."""
+    _answer(site, id, by or "", account, Verdict.ACKNOWLEDGED)
+
+
+@click.command()
+@_ID
+@click.option("--by", metavar="NAME", help="Who cannot take it on.  [default: you]")
+@_ACCOUNT
+@pass_site
+def decline(site: Site, id: int, by: str | None, account: str | None) -> None:
+    """Decline an escalation, or take back an acknowledgement."""
+    _answer(site, id, by or "", account, Verdict.DECLINED)
+
+
+def _answer(
+    site: Site, id: int, by: str, account: str | None, verdict: Verdict
+) -> None:
     through = "the command line"
     if account is not None:
-        ended = site.change(account, acknowledging.by_account, id, through, by or "")
+        rule = acknowledging.by_account
+        effect = site.change(account, rule, id, through, by, verdict)
     else:
-        by = by or getpass.getuser()
+        declines = verdict is Verdict.DECLINED
+        give = acknowledging.decline if declines else acknowledging.acknowledge
         with site.writing() as tx:
             found, now = acknowledging.get(tx, id), site.reactor.seconds()
-            ended = acknowledging.acknowledge(tx, found, by, through, now)
-    if ended.state is Standing.RESOLVED:
-        click.echo(f"Escalation {id} has ended already: its alarm is over.")
-    else:
-        click.echo(
-            f"Escalation {id} is acknowledged by {plain(ended.acknowledged_by)}."
-        )
+            effect = give(tx, found, by.strip() or getpass.getuser(), through, now)
+    click.echo(plain(verdicts.in_words(effect)))

@@ -9,6 +9,8 @@ from ipage.cli.objects import commands
 from ipage.cli.output import Phrase, Record
 from ipage.cli.rota import id_of
 from ipage.core.directory import recipients
+from ipage.core.directory.graph import headcount
+from ipage.core.directory.graph.snapshot import Snapshot
 from ipage.core.request import Request
 from ipage.model.duty import Policy, Step
 
@@ -22,19 +24,25 @@ def _change_policy(request: Request, old: Policy, changes: dict[str, Any]) -> Po
 
 
 def _describe_policy(request: Request, policy: Policy) -> Record:
-    steps = []
+    steps, short = [], headcount.shortfall(Snapshot(request), policy)
     for each in policy.steps:
         to = recipients.name_of(request, each.to)
         steps.append(
             Phrase(f"{to} ({each.minutes:g} min)", to=to, minutes=each.minutes)
         )
-    return {"steps": steps, "repeats": policy.repeats}
+    return {
+        "steps": steps,
+        "repeats": policy.repeats,
+        "needs": policy.needs,
+        "tell_others": policy.tell_others,
+        "problem": short and f"It {short}.",
+    }
 
 
 policy = commands(
     Policy,
-    "Manage escalation policies: whom to page, in turn, until one acknowledges.",
-    ["steps", "repeats"],
+    "Manage escalation policies: whom to page, in turn, until enough acknowledge.",
+    ["steps", "repeats", "needs"],
     [
         click.option(
             "--step",
@@ -46,6 +54,17 @@ policy = commands(
             "order; they replace the old list.",
         ),
         click.option("--repeats", type=int, metavar="N", help="Go round N more times."),
+        click.option(
+            "--needs",
+            type=int,
+            metavar="N",
+            help="Go on until N different people have acknowledged.  [default: 1]",
+        ),
+        click.option(
+            "--tell-others/--no-tell-others",
+            default=None,
+            help="Then tell the rest of those who were paged who has it.",
+        ),
     ],
     _describe_policy,
     _change_policy,

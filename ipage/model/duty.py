@@ -140,12 +140,18 @@ class Step:
 
 @frozen(kw_only=True)
 class Policy(Entry):
-    """@ivar repeats: How many more times to go through the steps."""
+    """
+    @ivar repeats: How many more times to go through the steps.
+    @ivar needs: How many different people must acknowledge.
+    @ivar tell_others: Then tell the rest of those who were paged who has it.
+    """
 
     noun: ClassVar[str] = "policy"
 
     steps: tuple[Step, ...] = ()
     repeats: int = 0
+    needs: int = 1
+    tell_others: bool = False
 
     def references(self) -> set[int]:
         return {step.to for step in self.steps}

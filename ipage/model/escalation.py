@@ -1,4 +1,4 @@
-"""One run through a policy's steps, from its start until someone acknowledges."""
+"""One run through a policy's steps, from its start until enough people acknowledge."""
 
 from collections.abc import Mapping
 from enum import StrEnum
@@ -33,11 +33,18 @@ class Stage:
 
 @frozen
 class Plan:
-    """A copy of the steps, so that changing a policy leaves its escalations alone."""
+    """
+    A copy of the policy, so that changing that leaves its escalations alone.
+
+    @ivar for_alerts: It was started with alerts, and its alarm is over without them.
+    """
 
     page: Submission
     stages: tuple[Stage, ...]
     repeats: int = 0
+    needs: int = 1
+    tell_others: bool = False
+    for_alerts: bool = False
 
     def __len__(self) -> int:
         return len(self.stages) * (1 + self.repeats)
@@ -88,6 +95,7 @@ class Response:
     What someone whom an escalation paged has sent back.
 
     @ivar acknowledges: Whether it was taken as an acknowledgement.
+    @ivar declines: Whether it was taken as a refusal.
     """
 
     contact: str
@@ -96,5 +104,6 @@ class Response:
     text: str = field(repr=False)
     received_at: float
     acknowledges: bool
+    declines: bool = False
     subject: str = field(default="", repr=False)
     priority: Priority | None = None

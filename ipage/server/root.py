@@ -21,6 +21,7 @@ from ipage.core.jobs.disk import DiskWatch
 from ipage.core.jobs.duty_recorder import DutyRecorder
 from ipage.core.jobs.escalator import Escalator
 from ipage.core.jobs.event_retention import EventRetention
+from ipage.core.jobs.notifier import Notifier
 from ipage.core.jobs.outbox import Outbox
 from ipage.core.jobs.reports import Reports
 from ipage.core.jobs.retention import Retention
@@ -138,6 +139,7 @@ class Server(InOrder):
             Schedules(switchboard, database),
             Reports(switchboard, database),
             Escalator(switchboard, database),
+            Notifier(switchboard, database),
             DutyRecorder(switchboard, database),
             self._outbox_client,
             self._outbox,

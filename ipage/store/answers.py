@@ -43,3 +43,19 @@ def to_escalations(tx: Transaction, ids: Collection[int]) -> dict[int, list[Answ
     for answer in _ANSWERS.select(tx, clauses, *ids) if ids else []:
         found[answer.escalation_id].append(answer)
     return found
+
+
+def accepted(tx: Transaction, escalation_id: int) -> list[Answer]:
+    """The acknowledgements that stand, oldest first."""
+    clauses = "WHERE escalation_id = ? AND stands AND verdict = ? ORDER BY id"
+    return _ANSWERS.select(tx, clauses, escalation_id, Verdict.ACKNOWLEDGED)
+
+
+def mark_pages(tx: Transaction, page_ids: Collection[int]) -> None:
+    """Note that those whom these pages are for have answered."""
+    sql = "INSERT INTO answered_pages VALUES (?) ON CONFLICT DO NOTHING"
+    tx.run_many(sql, [(id,) for id in page_ids])
+
+
+def is_marked(tx: Transaction, page_id: int) -> bool:
+    return bool(tx.value("SELECT 1 FROM answered_pages WHERE message_id = ?", page_id))

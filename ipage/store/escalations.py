@@ -14,6 +14,7 @@ from ipage.model.codes import ConnectionType, Priority
 from ipage.model.directory import Contact
 from ipage.model.escalation import Escalation, Plan, Response, Standing
 from ipage.model.message import Message
+from ipage.model.responder import Verdict
 from ipage.store import documents
 from ipage.store.messages import MESSAGES
 from ipage.store.table import Table, marks
@@ -30,11 +31,19 @@ _ESCALATIONS = Table(
     },
     write={"plan": documents.dump, "alerts": json.dumps},
 )
-_ALL_PAGES_FAILED = """
+_LATEST = 500
+# Once someone in a step has answered, it waits only so long for a page that is queued.
+STUCK_SECONDS = 60
+_OF_STEP = "m.escalation_id = escalations.id AND m.step = escalations.step"
+_NOBODY_TO_WAIT_FOR = f"""
     step > 0 AND NOT EXISTS (
         SELECT 1 FROM messages m
-        WHERE m.escalation_id = escalations.id AND m.step = escalations.step
-        AND m.state NOT IN ('failed', 'expired', 'cancelled')
+        WHERE {_OF_STEP} AND m.state NOT IN ('failed', 'expired', 'cancelled')
+        AND NOT EXISTS (SELECT 1 FROM answered_pages WHERE message_id = m.id)
+        AND (m.state != 'queued' OR m.released_at > ? OR NOT EXISTS (
+            SELECT 1 FROM messages m JOIN answered_pages ON message_id = m.id
+            WHERE {_OF_STEP}
+        ))
     )
 """
 
@@ -97,16 +106,15 @@ def detach(tx: Transaction, ids: Collection[int]) -> None:
 
 
 def due(tx: Transaction, now: float, id: int | None = None) -> list[int]:
-    """Those whose wait is over, or whose step has reached nobody; most urgent first."""
+    """Those whose wait is over, or who have nobody to wait for; most urgent first."""
     one = "" if id is None else f"AND id = {id:d}"
     sql = f"""
         SELECT id, plan FROM escalations
-        WHERE due_at IS NOT NULL {one} AND (due_at <= ? OR {_ALL_PAGES_FAILED})
+        WHERE due_at IS NOT NULL {one} AND (due_at <= ? OR {_NOBODY_TO_WAIT_FOR})
         ORDER BY due_at
     """
-    found = [
-        (json.loads(plan)["page"]["priority"], id) for id, plan in tx.rows(sql, now)
-    ]
+    rows = tx.rows(sql, now, now - STUCK_SECONDS)
+    found = [(json.loads(plan)["page"]["priority"], id) for id, plan in rows]
     return [id for _, id in sorted(found, key=lambda pair: pair[0])]
 
 
@@ -184,6 +192,36 @@ def pages_of(tx: Transaction, id: int) -> list[Message]:
     return MESSAGES.select(tx, "WHERE escalation_id = ? ORDER BY step, id", id)
 
 
+def pages_to(tx: Transaction, id: int, contact_id: int) -> list[Message]:
+    return MESSAGES.select(
+        tx, "WHERE contact_id = ? AND escalation_id = ?", contact_id, id
+    )
+
+
+def names_paged(tx: Transaction, id: int) -> list[tuple[str, int | None, int]]:
+    """For each page that has a contact's name: that, the contact's id, and its own."""
+    clauses = "FROM messages WHERE escalation_id = ? AND contact != ''"
+    rows = tx.many_rows("contact, contact_id, id", clauses, id)
+    return [(name, contact_id, page_id) for name, contact_id, page_id in rows]
+
+
+def carriers_used(tx: Transaction, id: int) -> list[int]:
+    sql = "SELECT DISTINCT carrier_id + 0 FROM messages WHERE escalation_id = ?"
+    return [carrier_id for (carrier_id,) in tx.rows(sql, id) if carrier_id]
+
+
+def pages_on(
+    tx: Transaction, id: int, carrier_id: int, after: int | None, limit: int
+) -> list[Message]:
+    """@param after: The id of the last of its pages that is not wanted."""
+    step = tx.value("SELECT step FROM messages WHERE id = ?", after or 0) or 0
+    clauses = """
+        WHERE escalation_id = ? AND (step, id) > (?, ?) AND carrier_id + 0 = ?
+        ORDER BY step, id LIMIT ?
+    """
+    return MESSAGES.select(tx, clauses, id, step, after or 0, carrier_id, limit)
+
+
 def _pages_like(
     tx: Transaction, address: str, where: str, *values: object
 ) -> list[Message]:
@@ -213,15 +251,27 @@ def exhausted_pages_like(tx: Transaction, address: str, since: float) -> list[Me
     return _pages_like(tx, address, where, since)
 
 
+def ended_pages_like(tx: Transaction, address: str, since: float) -> list[Message]:
+    """Those of the latest escalations, if they have ended after some time."""
+    where = f"""escalation_id IN (
+        SELECT id FROM (
+            SELECT id, ended_at FROM escalations ORDER BY id DESC LIMIT {_LATEST}
+        ) AS latest WHERE ended_at > ?
+    )"""
+    return _pages_like(tx, address, where, since)
+
+
 def later_pages_like(tx: Transaction, address: str, page_id: int) -> list[Message]:
     return _pages_like(tx, address, "id > ? AND escalation_id + 0 > 0", page_id)
 
 
 def add_response(
-    tx: Transaction, page: Message, arrival_id: int, *, acknowledges: bool
+    tx: Transaction, page: Message, arrival_id: int, verdict: Verdict | None
 ) -> None:
-    sql = "INSERT INTO responses VALUES (?, ?, ?, ?, FALSE)"
-    tx.run(sql, page.escalation_id, arrival_id, page.contact, acknowledges)
+    """@param verdict: What it was taken as, if anything."""
+    sql = "INSERT INTO responses VALUES (?, ?, ?, ?, ?)"
+    taken_as = verdict is Verdict.ACKNOWLEDGED, verdict is Verdict.DECLINED
+    tx.run(sql, page.escalation_id, arrival_id, page.contact, *taken_as)
 
 
 def responses_to(
@@ -230,7 +280,8 @@ def responses_to(
     """The latest of each escalation's, oldest first, with the start of each text."""
     sql = f"""
         SELECT escalation_id, contact, sender, carrier, substr(text, 1, {characters:d}),
-            received_at, acknowledges, substr(subject, 1, {characters:d}), priority
+            received_at, substr(subject, 1, {characters:d}), priority,
+            acknowledges, declines
         FROM (
             SELECT *, row_number() OVER (
                 PARTITION BY escalation_id ORDER BY arrival_id DESC
@@ -241,7 +292,7 @@ def responses_to(
     """
     found = defaultdict(list)
     rows = tx.rows(sql, *ids) if ids else []
-    for id, contact, sender, carrier, text, at, acknowledges, subject, priority in rows:
+    for id, contact, sender, carrier, text, at, subject, priority, *taken_as in rows:
         found[id].append(
             Response(
                 contact=contact,
@@ -249,7 +300,8 @@ def responses_to(
                 carrier=carrier,
                 text=text,
                 received_at=at,
-                acknowledges=bool(acknowledges),
+                acknowledges=bool(taken_as[0]),
+                declines=bool(taken_as[1]),
                 subject=subject,
                 priority=Priority(priority) if priority else None,
             )

@@ -29,6 +29,7 @@ MAX_MEMBERS = 1000
 MAX_ROSTER = 10_000
 MAX_HOURS = 366 * 24
 MAX_REPEATS = 20
+MAX_NEEDS = 1000
 
 _WARNINGS_OF_A_KIND = 10
 
@@ -199,6 +200,8 @@ def prepare_policy(request: Request, old: Policy | None, new: Policy) -> Policy:
         raise Refusal("A policy needs at least one step.")
     if not 0 <= new.repeats <= MAX_REPEATS:
         raise Refusal(f"A policy can repeat 0 to {MAX_REPEATS} times.")
+    if not 1 <= new.needs <= MAX_NEEDS:
+        raise Refusal(f"A policy can need 1 to {MAX_NEEDS} people.")
     if len(new.steps) > MAX_STAGES:
         raise Refusal(f'Policy "{new.name}" has more than {MAX_STAGES} steps.')
     for number, step in enumerate(new.steps, 1):

@@ -1,9 +1,9 @@
 """
-Whether the words of a reply acknowledge.
+Whether the words of a reply acknowledge, or decline.
 
 There is no end to the ways of refusing, in any language. So a reply acknowledges only
 if all of it is understood: a word or a sign that is not in `ack_words` leaves it in
-doubt.
+doubt. Declining is read as strictly, since it ends a person's pages.
 """
 
 import re
@@ -15,6 +15,7 @@ from attrs import frozen
 from ipage.core.escalation import ack_words
 from ipage.core.escalation.signatures import Signer
 from ipage.core.routing.questions import digits_in_ascii
+from ipage.model.responder import Verdict
 from ipage.wire.normal_form import normalize
 from ipage.wire.telephone import visible
 
@@ -35,11 +36,13 @@ _ALL_QUOTED_BELOW = re.compile(r"-+ ?original message ?-+")
 class Ack:
     """
     @ivar ids: The escalations that it names. A bare "ack" names none.
-    @ivar explicit: Whether it says "ack", and not just "OK".
+    @ivar explicit: Whether it says "ack", and not just "OK"; or "decline", and
+        not just "no".
     """
 
     ids: tuple[int, ...]
     explicit: bool
+    verdict: Verdict = Verdict.ACKNOWLEDGED
 
 
 def numbers_in(text: str) -> list[int]:
@@ -51,11 +54,44 @@ def numbers_in(text: str) -> list[int]:
 
 def read(text: str, names: Iterable[str] = ()) -> Ack | None:
     """@param names: Its sender's, with which it may be signed."""
+    words = _own_words(text, names)
+    return None if words is None else _read_words(words)
+
+
+def read_refusal(text: str, names: Iterable[str] = ()) -> Ack | None:
+    """@param names: As for `read`."""
+    if (words := _own_words(text, names)) is None:
+        return None
+    words, declines = ack_words.DECLINE.subn(" ", words)
+    words, noes = ack_words.NO.subn(" ", words)
+    ids = _only_numbers(ack_words.EXCUSE.sub(" ", words))
+    # "No decline" may be either.
+    is_clear = bool(declines) != bool(noes)
+    if ids is None or not is_clear:
+        return None
+    return Ack(ids, explicit=bool(declines), verdict=Verdict.DECLINED)
+
+
+def names_a_verdict(text: str) -> bool:
+    """Whether it has a word such as "ack" or "decline", whatever else it says."""
+    words = _plain(text[:MAX_LENGTH]).casefold()
+    return bool(ack_words.ACK.search(words) or ack_words.DECLINE.search(words))
+
+
+def sounds_like_an_answer(text: str) -> bool:
+    """Whether it only agrees or refuses, as "OK, on my way" and "Sorry, no" do."""
+    words = ack_words.APPROVING_SIGNS.sub(" ok ", _own_words(text, ()) or "")
+    rest = words
+    for known in ack_words.ASSENT, ack_words.OK, ack_words.EXCUSE, ack_words.NO:
+        rest = known.sub(" ", rest)
+    return bool(words.strip()) and _only_numbers(rest) is not None
+
+
+def _own_words(text: str, names: Iterable[str]) -> str | None:
     if len(text) > MAX_LENGTH or "\N{GREEK QUESTION MARK}" in text:
         return None
     signer = Signer(map(_plain, names))
-    words = signer.words_above_signature(list(_own_lines(_plain(text))))
-    return None if words is None else _read_words(words)
+    return signer.words_above_signature(list(_own_lines(_plain(text))))
 
 
 def _plain(text: str) -> str:
@@ -79,12 +115,18 @@ def _read_words(text: str) -> Ack | None:
         return None
     text, acks = ack_words.ACK.subn(" ", text)
     text, oks = ack_words.OK.subn(" ", text)
-    text = ack_words.PUNCTUATION.sub(" ", ack_words.ASSENT.sub(" ", text))
-    numbers = text.split()
+    ids = _only_numbers(ack_words.ASSENT.sub(" ", text))
+    if ids is None or not (acks or (oks and ids)):
+        return None
+    return Ack(ids, explicit=bool(acks))
+
+
+def _only_numbers(text: str) -> tuple[int, ...] | None:
+    """None if it has anything but escalations' numbers, and punctuation."""
+    numbers = ack_words.PUNCTUATION.sub(" ", text).split()
     if all(len(number) < 4 for number in numbers):
         # One number, spaced out.
         numbers = ["".join(numbers)] if numbers else []
     if len(numbers) > _MAX_NUMBERS or not all(map(_NUMBER.fullmatch, numbers)):
         return None
-    ids = tuple(dict.fromkeys(map(int, numbers)))
-    return Ack(ids, explicit=bool(acks)) if acks or (oks and ids) else None
+    return tuple(dict.fromkeys(map(int, numbers)))

@@ -1,4 +1,4 @@
-"""The words and signs that an acknowledgement may have. Patterns are in lower case."""
+"""The words and signs of an acknowledgement or a refusal, in lower case."""
 
 import re
 
@@ -58,4 +58,29 @@ PUNCTUATION = re.compile(
     r"[.,:;!#&+*/\u3001\u3002\u060c]|(?<![0-9])="
     # Not a dash between numbers: "1001-1003" may be a range.
     r"|(?<![0-9])(?<![0-9] )[-\u2013\u2014]|[-\u2013\u2014](?! ?[0-9])"
+)
+
+DECLINE = any_of("(?:i )?(?:declin(?:e|ed|ing)|reject(?:ed)?|refused?)")
+# Not as in "no problem" or "no. 1001".
+NO = any_of(
+    r"no(?! (?:prob|worries)|\. ?[0-9])",
+    "nope",
+    "negative",
+    "nein",
+    "non",
+    "nee",
+    "нет",
+)
+_CANNOT = "(?:can'?t|can ?not|won'?t|unable(?: to)?|not able to)"
+EXCUSE = any_of(
+    rf"(?:i'?m |i am |i )?{_CANNOT}"
+    "(?: (?:come(?: in)?|attend|go|help|get there|(?:make|take|do) (?:it|this))"
+    # Not what is left of "can't decline".
+    r"|(?=[.,!]|$))",
+    "(?:i'?m |i am |am )?(?:(?:so |very )?sorry|busy|away|(?:off )?sick|ill|unwell"
+    "|driving|unavailable|not (?:available|on call|on duty|coming)|off(?: duty| shift)?"
+    "|on (?:leave|holiday|vacation|another (?:call|job))|in (?:theatre|surgery)"
+    "|out of town|too far(?: away)?|stuck(?: in traffic)?)",
+    "after all|any ?more|today|tonight|(?:right )?now|apologies|sry|thanks|and|both",
+    r"(?:id|nr|number|alert|alarm|page|escalation)(?=[ .:#]*[0-9]{4})",
 )

@@ -1,22 +1,20 @@
-"""Ending an escalation, and who may see and end which."""
+"""Who may see and answer which escalation, and for whom."""
 
 from attrs import evolve
 
 from ipage.core.accounts import ties
-from ipage.core.escalation import events
-from ipage.core.messages import attempts, replies, slices
+from ipage.core.escalation import ending, people, verdicts
+from ipage.core.escalation.ending import UNANSWERED_SECONDS as UNANSWERED_SECONDS
+from ipage.core.escalation.ending import was_paged as was_paged
+from ipage.core.escalation.people import Person
+from ipage.core.escalation.verdicts import Effect
 from ipage.core.request import Request
 from ipage.model.escalation import Escalation, Standing
-from ipage.model.event import EventType
-from ipage.model.message import MAX_DETAIL, Message
-from ipage.model.refusal import NotFound, storable
-from ipage.model.responder import Answer, Verdict
-from ipage.store import answers, escalations, queue
+from ipage.model.refusal import Forbidden, NotFound, Refusal, quote
+from ipage.model.responder import Verdict
+from ipage.store import answers, escalations
 from ipage.store.escalations import Scope
 from ipage.store.transaction import Transaction
-
-# How long one that has run out is still shown as waiting for an answer.
-UNANSWERED_SECONDS = 12 * 3600
 
 
 def get(tx: Transaction, id: int, scope: Scope | None = None) -> Escalation:
@@ -38,26 +36,56 @@ def visible(request: Request, id: int) -> Escalation:
     return get(request.tx, id, scope_of(request))
 
 
-def by_account(request: Request, id: int, through: str, by: str = "") -> Escalation:
-    """@param by: Who has taken it on, if the actor speaks for someone else."""
-    who = f"{by} (by {request.actor.name})" if by else request.actor.name
-    return acknowledge(request.tx, visible(request, id), who, through, request.now)
+def by_account(
+    request: Request,
+    id: int,
+    through: str,
+    by: str = "",
+    verdict: Verdict = Verdict.ACKNOWLEDGED,
+) -> Effect:
+    """
+    @param by: Whose answer it is, if the actor speaks for someone else. A responder
+        may give a name, but still counts as one person.
+    """
+    tx, actor = request.tx, request.actor
+    escalation, by = visible(request, id), by.strip()
+    name = f"{by} (by {actor.name})" if by else actor.name
+    if by and (request.answers_everything or escalation.account_id == actor.id):
+        person = people.named(tx, id, by, name)
+    elif by and verdict is Verdict.DECLINED:
+        raise Forbidden(f'"{actor.name}" may not decline for anybody else.')
+    else:
+        person = people.of_account(tx, actor, name)
+    if verdict is Verdict.DECLINED:
+        _check_can_decline(tx, id, person, by or actor.name)
+    return verdicts.answer(tx, escalation, person, verdict, through, request.now)
 
 
 def acknowledge(
     tx: Transaction, escalation: Escalation, by: str, through: str, now: float
-) -> Escalation:
-    """The first acknowledgement stands. One after the last step still counts."""
-    if escalation.state not in (Standing.OPEN, Standing.EXHAUSTED):
-        return escalation
-    by = storable(by)[:MAX_DETAIL]
-    escalation = evolve(escalation, acknowledged_by=by, acknowledged_through=through)
-    verdict, id = Verdict.ACKNOWLEDGED, escalation.id
-    answers.add(
-        tx, Answer(escalation_id=id, verdict=verdict, name=by, through=through, at=now)
-    )
-    why = f"Withdrawn: {by} acknowledged."
-    return _end(tx, escalation, Standing.ACKNOWLEDGED, why, now)
+) -> Effect:
+    """In a person's name, whoever asks."""
+    person = people.named(tx, escalation.id, by, by)
+    return verdicts.answer(tx, escalation, person, Verdict.ACKNOWLEDGED, through, now)
+
+
+def decline(
+    tx: Transaction, escalation: Escalation, by: str, through: str, now: float
+) -> Effect:
+    """In a person's name, whoever asks."""
+    person = people.named(tx, escalation.id, by, by)
+    _check_can_decline(tx, escalation.id, person, by)
+    return verdicts.answer(tx, escalation, person, Verdict.DECLINED, through, now)
+
+
+def _check_can_decline(tx: Transaction, id: int, person: Person, name: str) -> None:
+    """A mistyped name would seem to decline, and change nothing."""
+    is_known = person.contact_id or person.pages
+    if not (is_known or any(map(person.may_replace, answers.standing(tx, id)))):
+        raise Refusal(
+            f"{quote(name)} is not one contact, and has not acknowledged escalation "
+            f"{id}. Give the name of the contact who declines."
+        )
 
 
 def resolve(tx: Transaction, escalation: Escalation, now: float) -> Escalation:
@@ -65,23 +93,5 @@ def resolve(tx: Transaction, escalation: Escalation, now: float) -> Escalation:
     escalation = evolve(escalation, alarm="")
     if escalation.state is Standing.ACKNOWLEDGED:
         return escalations.save(tx, escalation)
-    return _end(tx, escalation, Standing.RESOLVED, "Withdrawn: the alarm is over.", now)
-
-
-def _end(
-    tx: Transaction, escalation: Escalation, state: Standing, why: str, now: float
-) -> Escalation:
-    waiting = escalations.waiting_pages(tx, escalation.id)
-    # The canceller tells their sender, even if this is a command's transaction, and
-    # withdraws those that are too many for one write.
-    withdrawn = attempts.withdraw(tx, waiting[: slices.SLICE], why, {}, now)
-    queue.ask_to_cancel(tx, [page.id for page in withdrawn] + waiting[slices.SLICE :])
-    escalations.tally(tx, state)
-    ended = evolve(escalation, state=state, due_at=None, ended_at=now)
-    events.add(tx, EventType(f"escalation.{state}"), ended, now)
-    return escalations.save(tx, ended)
-
-
-def was_paged(page: Message) -> bool:
-    sent_earlier = page.itinerary is not None and page.itinerary.was_sent
-    return replies.may_have_arrived(page) or page.fragments_sent > 0 or sent_earlier
+    why = "Withdrawn: the alarm is over."
+    return ending.end(tx, escalation, Standing.RESOLVED, why, now)

@@ -152,11 +152,17 @@ def _close(request: Request, ended: Sequence[Outline]) -> list[Escalation]:
 
 
 def _plan(request: Request, policy: Policy, asked: Submission) -> Plan:
-    page = evolve(asked, alarm=None)
+    plan = Plan(
+        evolve(asked, alarm=None),
+        (),
+        needs=policy.needs,
+        tell_others=policy.tell_others,
+        for_alerts=asked.alarm is not None,
+    )
     if via := _held_for_name(request, asked):
-        return Plan(page, (Stage(policy.steps[0].minutes, via.name, via.id),))
+        return evolve(plan, stages=(Stage(policy.steps[0].minutes, via.name, via.id),))
     stages = tuple(islice(duty.stages(request, policy), duty.MAX_STAGES))
-    return Plan(page, stages, policy.repeats)
+    return evolve(plan, stages=stages, repeats=policy.repeats)
 
 
 def _held_for_name(request: Request, asked: Submission) -> Via | None:

@@ -2,6 +2,7 @@
 
 from ipage.model.escalation import Escalation
 from ipage.model.event import Event, EventType, text_fields, timestamp
+from ipage.store import answers
 from ipage.store.transaction import Transaction
 
 
@@ -22,6 +23,8 @@ def add(
         **text_fields(page.text),
         "step": escalation.step,
         "steps": len(escalation.plan),
+        "needs": escalation.plan.needs,
+        "accepted": len(answers.accepted(tx, escalation.id)),
         "started_at": timestamp(escalation.started_at),
         "acknowledged_by": escalation.acknowledged_by,
         "acknowledged_through": escalation.acknowledged_through,

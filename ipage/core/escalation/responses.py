@@ -1,25 +1,34 @@
 """
-What an incoming message does: acknowledge, answer a question, or wait in the inbox.
+What an incoming message does: answer an escalation or a question, or wait in the inbox.
 
 A false acknowledgement stops anyone else from being paged, so a doubtful one is not
-taken. It is shown on the escalations that it may be about.
+taken. It is shown on the escalations that it may be about, and its sender is told.
 """
 
 from collections.abc import Collection, Iterable
+from functools import cached_property
 
 from attrs import frozen
 
-from ipage.core.escalation import ack_text, acknowledging
+from ipage.core.escalation import (
+    ack_text,
+    acknowledging,
+    notice_text,
+    people,
+    verdicts,
+)
 from ipage.core.escalation.ack_text import Ack
+from ipage.core.escalation.feedback import Feedback
+from ipage.core.escalation.senders import Sender
 from ipage.core.messages import events, replies
 from ipage.core.routing import questions
 from ipage.core.routing.routes import Route, Routes
 from ipage.model.message import Message
 from ipage.model.news import Arrival
+from ipage.model.responder import Verdict
 from ipage.model.twoway import Incoming
 from ipage.store import escalations, news
 from ipage.store.transaction import Transaction
-from ipage.wire import telephone
 
 # For each escalation, by id, its latest page to one person.
 Pages = dict[int, Message]
@@ -39,7 +48,7 @@ def take(
     return arrival
 
 
-@frozen
+@frozen(slots=False)
 class _Reply:
     """@ivar referred: The message that the carrier says it answers."""
 
@@ -49,42 +58,87 @@ class _Reply:
     arrival: Arrival
     referred: Message | None
 
-    @property
-    def sender(self) -> str:
-        return self.arrival.sender or (self.referred.address if self.referred else "")
+    @cached_property
+    def sender(self) -> Sender:
+        given = self.arrival.sender or (self.referred.address if self.referred else "")
+        return Sender(self.tx, self.routes, self.route, given)
+
+    @cached_property
+    def feedback(self) -> Feedback:
+        return Feedback(self.sender, self.arrival.received_at)
+
+    @cached_property
+    def text(self) -> str:
+        """A native choice may come with no words, or with just its number."""
+        text, choice, page = self.arrival.text, self.arrival.choice, self.referred
+        choices = (
+            page.question.choices
+            if page and page.escalation_id and page.question
+            else ()
+        )
+        if choice is None or choice not in range(len(choices)):
+            return text
+        return choices[choice] if text.strip() in ("", str(choice + 1)) else text
 
     def take(self) -> Arrival:
-        named = self._pages_of(ack_text.numbers_in(self.arrival.text))
+        named = self._pages_of(ack_text.numbers_in(self.text))
         likely = named or self._pages_awaiting()
-        ack = ack_text.read(self.arrival.text, (p.contact for p in likely.values()))
-        if ack and (acknowledged := self._pages_acknowledged(ack, named)):
-            for id, page in acknowledged.items():
-                self._acknowledge(id, page)
-            message: Message | None = next(iter(acknowledged.values()))
+        names = [page.contact for page in likely.values()]
+        ack = ack_text.read(self.text, names) or ack_text.read_refusal(self.text, names)
+        if ack and (meant := self._pages_meant(ack, named)):
+            self._answer(ack, meant)
+            message: Message | None = next(iter(meant.values()))
+        elif notice_text.quotes_a_notice(self.text):
+            # Ours has come back, or it is another gateway's. An answer could loop.
+            message = None
         else:
-            message = self._message_answered(names_escalation=bool(named))
-            if message and message.escalation_id and not named:
-                likely = {message.escalation_id: message}
-            if ack or named or message is None or message.escalation_id:
-                for page in likely.values():
-                    self._record(page, acknowledges=False)
+            message = self._pass_on(ack, named, likely)
         if message is None:
             return self.arrival
         return replies.answer(self.tx, self.route, self.arrival, message)
 
-    def _acknowledge(self, id: int, page: Message) -> None:
-        by = f"{page.contact} ({self.sender})" if page.contact else self.sender
-        escalation, now = acknowledging.get(self.tx, id), self.arrival.received_at
-        acknowledging.acknowledge(self.tx, escalation, by, self.arrival.carrier, now)
-        self._record(page, acknowledges=True)
+    def _answer(self, ack: Ack, meant: Pages) -> None:
+        tx, arrival, effects = self.tx, self.arrival, []
+        theirs = self.sender.pages_of(meant)
+        for id, page in meant.items():
+            pages = [*(p for p in theirs if p.escalation_id == id), page]
+            own = [p for p in pages if self._went_first_to_sender(p)]
+            effects.append(
+                verdicts.answer(
+                    tx,
+                    acknowledging.get(tx, id),
+                    people.of_reply(self.sender.address, pages, own),
+                    ack.verdict,
+                    arrival.carrier,
+                    arrival.received_at,
+                )
+            )
+            escalations.add_response(tx, page, arrival.id, ack.verdict)
+        unknown = [id for id in ack.ids if id not in meant]
+        self.feedback.confirm(next(iter(meant.values())), effects, unknown)
 
-    def _record(self, page: Message, *, acknowledges: bool) -> None:
-        id = self.arrival.id
-        escalations.add_response(self.tx, page, id, acknowledges=acknowledges)
+    def _went_first_to_sender(self, page: Message) -> bool:
+        first = page.destination
+        return self.sender.is_at(first.carrier_id, first.address)
+
+    def _pass_on(self, ack: Ack | None, named: Pages, likely: Pages) -> Message | None:
+        """For one that is not taken. Return the message that it replies to, if any."""
+        is_mistyped = bool(ack and ack.explicit and ack.ids and likely)
+        message = self._message_answered(names_escalation=bool(named) or is_mistyped)
+        if message and message.escalation_id and not named:
+            likely = {message.escalation_id: message}
+        answers_question = message is not None and message.escalation_id is None
+        says_ack = ack is not None and ack.verdict is Verdict.ACKNOWLEDGED
+        if says_ack or named or not answers_question:
+            for page in likely.values():
+                escalations.add_response(self.tx, page, self.arrival.id, None)
+        if not answers_question or (ack and ack.explicit and likely):
+            self.feedback.correct(self.text, ack, named, likely)
+        return message
 
     def _message_answered(self, *, names_escalation: bool) -> Message | None:
         if self.arrival.reference:
-            return self.referred
+            return None if self.referred and self.referred.notice else self.referred
         if names_escalation and not self._has_code(
             questions.codes_in(self.arrival.text)
         ):
@@ -94,11 +148,15 @@ class _Reply:
     def _has_code(self, codes: Collection[str]) -> bool:
         return bool(replies.with_code(self.tx, self.route, self.arrival, codes))
 
-    def _pages_acknowledged(self, ack: Ack, named: Pages) -> Pages:
+    def _pages_meant(self, ack: Ack, named: Pages) -> Pages:
         if not ack.ids:
-            meant = (
-                self._page_referred() if self.arrival.reference else self._only_page()
-            )
+            if notice_text.quotes_a_notice(self.text):
+                return {}
+            if self.arrival.reference:
+                meant = self._page_referred()
+            else:
+                # A bare "no" may be about anything.
+                meant = self._only_page() if ack.explicit else {}
             # It may stand above a quotation of another page.
             return meant if named.keys() <= meant.keys() else {}
         if not ack.explicit and self._may_answer_a_question(ack):
@@ -107,13 +165,13 @@ class _Reply:
 
     def _may_answer_a_question(self, ack: Ack) -> bool:
         """A question's code looks like an escalation's number."""
-        if self.referred and self.referred.escalation_id is None:
+        if (page := self.referred) and page.escalation_id is None and not page.notice:
             return True
         return self._has_code([str(id) for id in ack.ids])
 
     def _only_page(self) -> Pages:
         """What a bare "ack" means, if it can mean nothing else."""
-        pages = self._to_sender(escalations.open_pages_like(self.tx, self.sender))
+        pages = self.sender.open_pages()
         latest = _latest(pages)
         if len(latest) != 1 or not any(map(self._came_first, pages)):
             return {}
@@ -121,8 +179,8 @@ class _Reply:
         if any(question.escalation_id is None for question in asked):
             return {}
         # It may be for a later one, which ended before its sender could answer.
-        later = escalations.later_pages_like(self.tx, self.sender, pages[-1].id)
-        ended = [page.id for page in _latest(self._to_sender(later)).values()]
+        later = self.sender.pages_after(pages[-1])
+        ended = [page.id for page in _latest(later).values()]
         if any(not news.replies_to(self.tx, [id]) for id in ended):
             return {}
         return latest
@@ -136,38 +194,20 @@ class _Reply:
 
     def _pages_of(self, ids: Collection[int]) -> Pages:
         """In the order given, after the page that the carrier names."""
-        found = escalations.pages_like(self.tx, self.sender, ids)
-        pages = _latest(self._to_sender(found))
+        pages = _latest(self.sender.pages_of(ids))
         referred = {id: page for id, page in self._page_referred().items() if id in ids}
         others = {id: pages[id] for id in ids if id in pages and id not in referred}
         return referred | others
 
     def _pages_awaiting(self) -> Pages:
         """What a reply that names no escalation may be about."""
-        if self.referred or not self.sender:
+        if (self.referred and not self.referred.notice) or not self.sender.address:
             return self._page_referred()
-        pages = self._to_sender(escalations.open_pages_like(self.tx, self.sender))
+        pages = self.sender.open_pages()
         if not pages:
             since = self.arrival.received_at - self.route.settings.reply_window
-            exhausted = escalations.exhausted_pages_like(self.tx, self.sender, since)
-            pages = self._to_sender(exhausted)[-1:]
+            pages = self.sender.exhausted_pages(since)[-1:]
         return _latest(pages)
-
-    def _to_sender(self, pages: list[Message]) -> list[Message]:
-        return [p for p in pages if acknowledging.was_paged(p) and self._is_senders(p)]
-
-    def _is_senders(self, page: Message) -> bool:
-        further = page.itinerary.addresses if page.itinerary else ()
-        return self._is_sender(page.carrier_id, page.address) or any(
-            self._is_sender(each.carrier_id, each.address) for each in further
-        )
-
-    def _is_sender(self, carrier_id: int | None, address: str) -> bool:
-        own = self.routes.get(carrier_id)
-        if own and own.has_pager_ids and not self.route.has_pager_ids:
-            # A pager's id is not the telephone number that happens to end like it.
-            return telephone.spelling(address) == telephone.spelling(self.sender)
-        return bool(self.sender) and self.route.same_address(address, self.sender)
 
 
 def _latest(pages: Iterable[Message]) -> Pages:

@@ -5,7 +5,7 @@ A step's pages and the next step's time are stored together, so it runs exactly 
 wherever the server is stopped. A big step is stored in slices, the time with the last.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from typing import Any
 
@@ -16,6 +16,7 @@ from twisted.logger import Logger
 from ipage.core.accounts import accounts
 from ipage.core.directory import recipients
 from ipage.core.escalation import acknowledging, events, unfolding
+from ipage.core.escalation.people import Answered
 from ipage.core.messages import slices, submission
 from ipage.core.messages.slices import Slice, Store
 from ipage.core.request import Request
@@ -24,7 +25,7 @@ from ipage.model.escalation import Escalation, Stage, Standing
 from ipage.model.event import EventType
 from ipage.model.message import Destination, Message, Origin, Submission
 from ipage.model.order import Accepted, Once
-from ipage.store import escalations, recent
+from ipage.store import answers, escalations, recent
 from ipage.store.database import Database
 from ipage.store.transaction import Transaction
 
@@ -53,7 +54,7 @@ def advance(request: Request, escalation: Escalation) -> Accepted:
         escalation = _stepped(request, escalation)
         if not all(page.in_vain for page in pages):
             return Accepted(made, [escalations.save(request.tx, escalation)])
-    _log.error("Nobody acknowledged escalation {id}", id=escalation.id)
+    _log_exhausted(request.tx, escalation)
     escalations.tally(request.tx, Standing.EXHAUSTED)
     exhausted = evolve(
         escalation,
@@ -64,6 +65,15 @@ def advance(request: Request, escalation: Escalation) -> Accepted:
     )
     events.add(request.tx, EventType.ESCALATION_EXHAUSTED, exhausted, request.now)
     return Accepted(made, [escalations.save(request.tx, exhausted)])
+
+
+def _log_exhausted(tx: Transaction, escalation: Escalation) -> None:
+    id, needs = escalation.id, escalation.plan.needs
+    if count := len(answers.accepted(tx, id)):
+        text = "Only {count} of the {needs} people needed acknowledged escalation {id}"
+        _log.error(text, id=id, count=count, needs=needs)
+    else:
+        _log.error("Nobody acknowledged escalation {id}", id=id)
 
 
 def _stepped(request: Request, escalation: Escalation) -> Escalation:
@@ -146,8 +156,10 @@ def _admit_next(request: Request, escalation: Escalation) -> list[Message]:
         "step": step,
         "possible_duplicate": recent.restored_since(request.tx, escalation.started_at),
     }
-    plan = escalation.plan
-    return list(admit_stage(request, origin, plan.page, plan.stage(step), marks))
+    page, stage = escalation.plan.page, escalation.plan.stage(step)
+    answered = Answered(answers.standing(request.tx, escalation.id))
+    admitted = admit_stage(request, origin, page, stage, marks, answered.contact_ids)
+    return [message for message in admitted if not answered.covers(message)]
 
 
 def admit_stage(
@@ -156,18 +168,24 @@ def admit_stage(
     page: Submission,
     stage: Stage,
     marks: dict[str, Any],
+    left_out: Collection[int | None] = (),
 ) -> Iterator[Message]:
-    """@param marks: Values for further fields of each message."""
+    """
+    @param marks: Values for further fields of each message.
+    @param left_out: The ids of contacts.
+    """
     if stage.page is not None:
         to = recipients.as_now(request, stage.page.to)
         yield submission.admit(request, origin, evolve(stage.page, to=to), **marks)
         return
     marks = {**marks, "via": page.to.via}
-    for to in whom(request, stage):
+    for to in whom(request, stage, left_out):
         yield submission.admit(request, origin, evolve(page, to=to), **marks)
 
 
-def whom(request: Request, stage: Stage) -> list[Destination]:
+def whom(
+    request: Request, stage: Stage, left_out: Collection[int | None] = ()
+) -> list[Destination]:
     """Those whom a step pages now, and what in it reaches nobody."""
     found: list[Destination] = []
     for taken, entry in unfolding.unfold(request, stage).paged:
@@ -176,4 +194,6 @@ def whom(request: Request, stage: Stage) -> list[Destination]:
             found.append(Destination(None, "", taken.name, problem=cause))
         else:
             found += recipients.everyone_or_why_not(request, entry)
-    return recipients.once_each([to for to in found if to.policy_id is None])
+    return recipients.once_each(
+        [to for to in found if to.policy_id is None and to.contact_id not in left_out]
+    )

@@ -69,3 +69,20 @@ def after_step(request: Request, plan: Plan, step: int) -> tuple[Plan, float]:
         stages[step:step] = found.later
         plan = evolve(plan, stages=tuple(stages), repeats=0)
     return plan, min(found.waits, default=stage.minutes)
+
+
+def resumed(plan: Plan, step: int) -> Plan:
+    """
+    The plan of one that is opened again after some steps.
+
+    Those who were paged may have stood down, so the last of those steps comes again at
+    once, and the earlier ones after the rest.
+    """
+    if step == 0 or len(plan) >= _LONGEST_PLAN:
+        return plan
+    stages = [*plan.stages] * (1 + plan.repeats)
+    done, to_come = stages[:step], stages[step - 1 :]
+    for stage in done:
+        if stage not in to_come:
+            to_come.append(stage)
+    return evolve(plan, stages=(*done, *to_come), repeats=0)

@@ -24,6 +24,7 @@ from ipage.model.order import Accepted, Once
 from ipage.model.preferences import DELETE_OLD, Period, SentQuery
 from ipage.model.refusal import Forbidden, NotFound, Refusal
 from ipage.model.report import Column
+from ipage.model.responder import Verdict
 from ipage.store import escalations, history, news, preferences, traffic
 
 T = TypeVar("T")
@@ -208,8 +209,13 @@ def one_escalation(request: Request, id: int) -> EscalationRecord:
 
 
 def acknowledge(request: Request, id: int, through: str, by: str) -> EscalationRecord:
-    ended = acknowledging.by_account(request, id, through, by)
-    return views.of_escalation(request.tx, ended, request.zone)
+    effect = acknowledging.by_account(request, id, through, by)
+    return views.of_escalation(request.tx, effect.escalation, request.zone)
+
+
+def decline(request: Request, id: int, through: str, by: str) -> EscalationRecord:
+    effect = acknowledging.by_account(request, id, through, by, Verdict.DECLINED)
+    return views.of_escalation(request.tx, effect.escalation, request.zone)
 
 
 def escalation(

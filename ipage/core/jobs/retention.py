@@ -16,6 +16,7 @@ from ipage.store import (
     messages,
     news,
     recent,
+    responder_notices,
 )
 from ipage.store.database import Database
 
@@ -43,6 +44,7 @@ class Retention(Worker):
             recent.forget_some,
             alert_groups.forget_some,
             imports.discard_some,
+            responder_notices.forget_some,
         ):
             while self.running and await write(forget_some, self._clock.seconds()):
                 pass

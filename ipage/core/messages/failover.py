@@ -7,7 +7,7 @@ from datetime import datetime, tzinfo
 from attrs import evolve, field, frozen
 from twisted.logger import Logger
 
-from ipage.core.messages import replies
+from ipage.core.messages import replies, transitions
 from ipage.core.messages.ways import WORKING, Outlook, Way, best_first
 from ipage.core.routing import quiet_hours
 from ipage.core.routing.pacing import Random, backoff
@@ -18,7 +18,7 @@ from ipage.model.directory import Address
 from ipage.model.escalation import Standing
 from ipage.model.message import Itinerary, Message, Move, Stop
 from ipage.model.refusal import Undeliverable
-from ipage.store import cluster, escalations, messages, news, queue
+from ipage.store import answers, cluster, escalations, messages, news, queue
 from ipage.store.changes import Kind
 from ipage.store.queue import Selection
 from ipage.store.transaction import Transaction
@@ -48,6 +48,8 @@ class Failover:
         self, tx: Transaction, message: Message, scope: Scope = Scope.ADDRESS
     ) -> Message:
         """Choose the next way of a message that was just refused, or not sent."""
+        if message.notice and scope is not Scope.CARRIER:
+            return _given_up(tx, message, self.now)
         itinerary = self._itinerary(message)
         if itinerary is None or message.state not in (State.FAILED, State.QUEUED):
             return message
@@ -149,6 +151,8 @@ class Failover:
         return first is not None and first.priority <= priority
 
     def _itinerary(self, message: Message) -> Itinerary | None:
+        if message.notice:
+            return None
         route = self.routes.get(message.carrier_id)
         if message.itinerary is None and route and route.settings.fallback:
             return Itinerary((Address(route.id, message.address),))
@@ -298,6 +302,15 @@ def _stop_of(message: Message, itinerary: Itinerary) -> Stop:
     return Stop(itinerary.at, message.carrier_id or 0)
 
 
+def _given_up(tx: Transaction, notice: Message, now: float) -> Message:
+    """Trying it again would keep its address resting, and a page to that waiting."""
+    if notice.state is State.QUEUED:
+        why = "A notice is not tried again."
+        notice = transitions.withdrawn(notice, why, "", now)
+        messages.save_progress(tx, [notice])
+    return notice
+
+
 def _noting(tx: Transaction, message: Message, causes: list[str]) -> Message:
     """Say in a message's description why it has stayed where it is."""
     new = [cause for cause in dict.fromkeys(causes) if cause not in message.description]
@@ -321,6 +334,8 @@ def _as_stored(route: Route, address: str, outlook: Outlook) -> str:
 
 def _is_unwanted(tx: Transaction, message: Message) -> bool:
     if message.itinerary and message.itinerary.cancelled:
+        return True
+    if message.escalation_id and answers.is_marked(tx, message.id):
         return True
     over = (Standing.ACKNOWLEDGED, Standing.RESOLVED)
     found = escalations.by_ids(tx, [message.escalation_id or 0])

@@ -36,6 +36,7 @@ from ipage.wire import telephone
 MAX_ADDRESS = 254
 # For a plugin whose own `poll_interval` is unusable.
 POLL_SECONDS = 10.0
+ACK_CHOICES = Question(("ack", "decline"))
 
 
 @frozen(kw_only=True)
@@ -54,6 +55,8 @@ class CarrierSettings(Limits):
     node: str | None = None
     test_interval: float = field(default=0.0, validator=ge(0))
     test_address: str | None = None
+    notices: bool = True
+    ack_choices: bool = False
 
     @name.validator
     def _check_name(self, _: object, name: str) -> None:
@@ -231,6 +234,11 @@ class Route:
         return bool(IReplyCarrier.providedBy(self.carrier))
 
     @property
+    def sends_notices(self) -> bool:
+        """Whether responders hear back over it."""
+        return self.settings.notices and self.brings_replies
+
+    @property
     def needs_codes(self) -> bool:
         """Whether a reply must quote a code to say which question it answers."""
         return self.spells_questions and self.brings_replies
@@ -244,7 +252,10 @@ class Route:
         self.check_enabled()
         if message.escalation_id is not None:
             # Some carriers open a way back only for a question.
-            question = None if self.spells_questions else Question()
+            # A page's options, such as canned replies, may rule choices out.
+            offers = self.settings.ack_choices and message.options is None
+            native = ACK_CHOICES if offers else Question()
+            question = None if self.spells_questions else native
             message = evolve(message, question=question)
         try:
             address = self.check_address(message.address)

@@ -171,7 +171,7 @@ class Acknowledgement:
 @operations.add(
     "POST",
     "/escalations/<int:id>/acknowledge",
-    "Acknowledge an escalation. The first acknowledgement stands.",
+    "Acknowledge an escalation. It ends once enough people have.",
     takes=Acknowledgement | None,
     gives=EscalationRecord,
 )
@@ -180,3 +180,22 @@ async def acknowledge(call: Call, account: Account, id: int) -> EscalationRecord
     return await call.switchboard.write(
         account, activity.acknowledge, id, "the API", by
     )
+
+
+@frozen
+class Decline:
+    """@ivar by: Who cannot take it on, if the account speaks for someone else."""
+
+    by: str = ""
+
+
+@operations.add(
+    "POST",
+    "/escalations/<int:id>/decline",
+    "Decline an escalation, or take back an acknowledgement.",
+    takes=Decline | None,
+    gives=EscalationRecord,
+)
+async def decline(call: Call, account: Account, id: int) -> EscalationRecord:
+    by = shapes.read(Decline, call.json()).by if call.body else ""
+    return await call.switchboard.write(account, activity.decline, id, "the API", by)

@@ -4,12 +4,13 @@ from attrs import evolve
 
 from ipage.core.accounts import ties
 from ipage.core.directory import own_duty
-from ipage.core.escalation import acknowledging
+from ipage.core.escalation import acknowledging, verdicts
 from ipage.core.history import activity, answering
 from ipage.core.messages import resending
 from ipage.core.request import Request
 from ipage.model.codes import State
 from ipage.model.escalation import Standing
+from ipage.model.responder import Verdict
 from ipage.web.console import timeline
 from ipage.web.console.visit import Screens, Values, Visit
 from ipage.web.exchange import Answer
@@ -121,9 +122,14 @@ async def escalation(visit: Visit, id: int) -> Answer:
 @screens.post("/escalations/<int:id>/acknowledge")
 async def acknowledge(visit: Visit, id: int) -> Answer:
     by = visit.form.text("by")
-    ended = await visit.write(acknowledging.by_account, id, "the console", by)
-    if ended.state is Standing.RESOLVED:
+    effect = await visit.write(acknowledging.by_account, id, "the console", by)
+    if effect.escalation.state is Standing.RESOLVED:
         return visit.done("/escalations", f"The alarm behind {id} was already over.")
-    return visit.done(
-        "/escalations", f"{id} is acknowledged by {ended.acknowledged_by}."
-    )
+    return visit.done("/escalations", verdicts.in_words(effect))
+
+
+@screens.post("/escalations/<int:id>/decline")
+async def decline(visit: Visit, id: int) -> Answer:
+    by, rule = visit.form.text("by"), acknowledging.by_account
+    effect = await visit.write(rule, id, "the console", by, Verdict.DECLINED)
+    return visit.done("/escalations", verdicts.in_words(effect))

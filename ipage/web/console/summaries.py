@@ -2,6 +2,8 @@
 
 from ipage.core.directory import duties, recipients
 from ipage.core.directory.catalogue import Listed
+from ipage.core.directory.graph import headcount
+from ipage.core.directory.graph.snapshot import Snapshot
 from ipage.core.request import Request
 from ipage.model.directory import Contact, Folder, Group, Template
 from ipage.model.duty import Policy, Rota
@@ -42,7 +44,10 @@ def of(request: Request, listed: Listed) -> str:
         case Policy():
             steps = entry.steps[:_STEPS_SHOWN]
             names = [recipients.name_of(request, each.to) for each in steps]
-            return ", then ".join(names) + "…" * (steps != entry.steps)
+            summary = ", then ".join(names) + "…" * (steps != entry.steps)
+            short = headcount.shortfall(Snapshot(request), entry)
+            needs = short or f"needs {entry.needs} people"
+            return f"{summary}; {needs}" if entry.needs > 1 else summary
         case Report(auto=True):
             unit = "hour" if entry.auto_period is AutoPeriod.HOURLY else "day"
             return f"Mailed every {_every(entry.auto_interval, unit)}"

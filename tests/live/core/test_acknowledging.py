@@ -45,7 +45,7 @@ async def test_operators_see_a_refusal_and_then_an_acknowledgement(world):
         assert "Not taken as an acknowledgement" in page and "&lt;b&gt;no" in page
 
     modem.receive("+79001234567", "Ack.")
-    await until(lambda: world.history("state") == ["read"])
+    await until(lambda: world.history("state")[0] == "read")
     [record] = (await api.ok("GET", "escalations"))["escalations"]
     assert record["acknowledged_by"] == "Ann (+79001234567)"
     assert [reply["acknowledges"] for reply in record["replies"]] == [False, True]

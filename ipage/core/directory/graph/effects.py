@@ -6,7 +6,7 @@ from functools import cached_property
 
 from attrs import Factory, define, evolve
 
-from ipage.core.directory.graph import gaps, names, uses, wording
+from ipage.core.directory.graph import gaps, headcount, names, uses, wording
 from ipage.core.directory.graph.gaps import DAY, Gaps, Period
 from ipage.core.directory.graph.names import Meaning, Name
 from ipage.core.directory.graph.reach import SOON, Reach
@@ -118,7 +118,23 @@ class Assessment:
             self._check_deletion(entry)
         for entry in self._change.after.all_of(self._at_risk):
             self._check_reach(entry)
+        self._effects.warnings += self._shortfalls()
         self._effects.warnings += self._losses()
+
+    def _shortfalls(self) -> Iterator[str]:
+        """Of the policies that were edited, and of others that had enough people."""
+        before, after = self._change.before, self._change.after
+        for policy in self._affected:
+            if not isinstance(policy, Policy):
+                continue
+            is_edited = policy.id in self._change.edited
+            short = headcount.shortfall(after, policy)
+            if short and (is_edited or short != headcount.shortfall(before, policy)):
+                known = wording.may_know(self._request, policy)
+                short = short if known else "will page fewer people than it needs"
+                yield f"{wording.capital(self._title(policy))} {short}."
+            if is_edited:
+                yield from headcount.overruled(after, policy)
 
     @cached_property
     def _at_risk(self) -> set[int]:

@@ -165,7 +165,14 @@ def read_policy(request: Request, old: Policy, form: Form) -> Policy:
         if who
     ]
     repeats = form.number("repeats", "number of repeats") or 0
-    return evolve(old, steps=tuple(steps), repeats=repeats)
+    needs = form.number("needs", "number of people needed")
+    return evolve(
+        old,
+        steps=tuple(steps),
+        repeats=repeats,
+        needs=old.needs if needs is None else needs,
+        tell_others=form.flag("tell_others"),
+    )
 
 
 def _minutes(text: str) -> float:

@@ -198,7 +198,7 @@ class AcknowledgementTests(EscalationCase):
         self.assertIn("no escalation", refusal)
         listed = self.act(activity.newest_escalations, None, 9, None, who=other)
         self.assertEqual(listed.items, [])
-        ended = self.act(acknowledging.by_account, ID, "API", who=admin)
+        ended = self.act(acknowledging.by_account, ID, "API", who=admin).escalation
         self.assertEqual(ended.acknowledged_by, "y")
 
 
