@@ -1,6 +1,6 @@
 """A message, from its submission to its outcome. Times are seconds since 1970 UTC."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from attrs import evolve, field, frozen
@@ -17,7 +17,7 @@ from ipage.model.codes import (
     SentStatus,
     State,
 )
-from ipage.model.directory import Address
+from ipage.model.directory import Address, Contact
 from ipage.model.dlr import DlrRequest
 from ipage.model.options import Options
 from ipage.model.twoway import Question
@@ -27,11 +27,12 @@ MAX_AGE = 0x7FFFFFFF
 MAX_TEXT = 250_000
 # For a subject, a contact name and the like.
 MAX_DETAIL = 1000
+MAX_THROUGH = 100
 
 
 @frozen
 class Via:
-    """What a sender named, if not a contact, as it was called then."""
+    """An object by way of which a page came, as it was called then."""
 
     kind: str
     id: int
@@ -40,6 +41,12 @@ class Via:
     @property
     def title(self) -> str:
         return f'{self.kind.capitalize()} "{self.name}"'
+
+
+def joined(*paths: Iterable[Via]) -> tuple[Via, ...]:
+    """Each object once, in order."""
+    distinct = {via.id: via for path in paths for via in path}
+    return tuple(distinct.values())[:MAX_THROUGH]
 
 
 @frozen(slots=False)
@@ -53,6 +60,9 @@ class Destination:
     @ivar shared: Whether its page may stand for others who have the same address.
     @ivar listed: Whether its addresses are known to be in the shared directory.
     @ivar problem: Set for a name that reaches nobody: the cause.
+    @ivar via: What its sender named, if not a contact. A held page looks it up again.
+    @ivar through: For the record: all that led to it, outermost first, and then any
+        other contacts for whom its page will do.
     """
 
     carrier_id: int | None
@@ -65,6 +75,17 @@ class Destination:
     shared: bool = field(default=False, eq=False, repr=False)
     listed: bool = field(default=False, eq=False, repr=False)
     problem: str = field(default="", eq=False, repr=False)
+    through: tuple[Via, ...] = field(default=(), eq=False, repr=False)
+
+    def through_with(self, others: Iterable["Destination"]) -> tuple[Via, ...]:
+        """Its `through`, if its page is for these too."""
+        everyone = [self, *others]
+        sharers = (
+            Via(Contact.noun, to.contact_id, to.contact)
+            for to in everyone
+            if to.contact_id and to.contact_id != self.contact_id
+        )
+        return joined(*(to.through for to in everyone), sharers)
 
     @property
     def identity(self) -> tuple[int | None, str, str]:
@@ -210,7 +231,8 @@ class Message:
     @ivar step: Which step of its escalation made it, from one.
     @ivar claim: Names the server that last took it to send, and that occasion.
     @ivar contact_id: Whom it is for. That contact may since have been deleted.
-    @ivar shared: See `Destination`.
+    @ivar shared: With `via` and `through`, see `Destination`.
+    @ivar delivered_at: When a receipt first said that all of it had arrived.
     @ivar hold_key: While it is held, names the `Hold` to look up before it leaves.
     @ivar notice: It is no page, but tells a responder how an escalation stands.
     @ivar batch: The id of the first message of its send, which may be its own.
@@ -263,6 +285,7 @@ class Message:
     wants_read: bool = False
     pass_code: str = field(default="", repr=False)
     news_at: float | None = None
+    delivered_at: float | None = None
     may_truncate: bool = False
     dlr: DlrRequest | None = None
     repeats: int = 0
@@ -273,6 +296,7 @@ class Message:
     claim: str = ""
     contact_id: int | None = None
     via: Via | None = None
+    through: tuple[Via, ...] = ()
     shared: bool = False
     hold_key: str | None = None
     notice: bool = False
@@ -295,8 +319,15 @@ class Message:
     def destination(self) -> Destination:
         """The addresses that it was given, wherever failover has taken it since."""
         whom = self.contact_id, self.via, self.shared
-        here = Destination(self.carrier_id, self.address, self.contact, (), None, *whom)
+        where = self.carrier_id, self.address, self.contact, (), None
+        here = Destination(*where, *whom, through=self.through)
         return self.itinerary.start_of(here) if self.itinerary else here
+
+    @property
+    def named(self) -> Via | None:
+        """Like `via`, even if its sender's own program looked the name up."""
+        outer = (via for via in self.through if via.kind != Contact.noun)
+        return self.via or next(outer, None)
 
     @property
     def pin_to_send(self) -> str:

@@ -22,7 +22,7 @@ from ipage.model.dlr import DlrRequest
 from ipage.model.message import Attempt, Itinerary, Message, Move, Via
 from ipage.model.options import Options
 from ipage.model.twoway import Question
-from ipage.store import documents
+from ipage.store import documents, paths
 from ipage.store.changes import Kind
 from ipage.store.table import Table, marks
 from ipage.store.transaction import Transaction
@@ -35,6 +35,8 @@ TEXT = """
 """
 # A batch's first message stores none, so a lone page has no entry in that index.
 BATCH = "coalesce(batch, id)"
+# Older versions kept only the time of the latest news.
+_DELIVERED_AT = "coalesce(delivered_at, CASE WHEN state = 'delivered' THEN news_at END)"
 
 MESSAGES = Table(
     "messages",
@@ -63,6 +65,7 @@ MESSAGES = Table(
         "itinerary": partial(documents.load, Itinerary),
         # All of a group's pages have the same.
         "via": lru_cache(16)(partial(documents.load, Via)),
+        "through": lambda stored: paths.load(stored) if stored else (),
         "options": partial(documents.load, Options),
     },
     write={
@@ -71,11 +74,17 @@ MESSAGES = Table(
         "dlr": lambda request: request and documents.dump(request),
         "itinerary": lambda itinerary: itinerary and documents.dump(itinerary),
         "via": lru_cache(16)(lambda via: via and documents.dump(via)),
+        "through": paths.dump,
         "options": lambda options: options and documents.dump(options),
         "batch": lambda batch: batch or None,
     },
     make=Message.of,
-    computed={"text": TEXT, "batch": BATCH},
+    computed={
+        "text": TEXT,
+        "batch": BATCH,
+        "through": "coalesce(through, '')",
+        "delivered_at": _DELIVERED_AT,
+    },
 )
 _ATTEMPTS = Table("attempts", Attempt, {"result": Result})
 _MOVES = Table("moves", Move, {})
@@ -149,8 +158,13 @@ def save_progress(tx: Transaction, messages: Sequence[Message]) -> None:
 
 
 def save_news(tx: Transaction, message: Message, kind: Kind = Kind.NEWS) -> None:
-    MESSAGES.update(tx, [message], "state", "result", "description", "news_at")
+    fields = "state", "result", "description", "news_at", "delivered_at"
+    MESSAGES.update(tx, [message], *fields)
     tx.record(kind, [message])
+
+
+def save_time_of_delivery(tx: Transaction, message: Message) -> None:
+    MESSAGES.update(tx, [message], "delivered_at")
 
 
 def save_description(tx: Transaction, message: Message) -> None:

@@ -1,7 +1,7 @@
 """What a typed name or recipient means."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cache
 from typing import TypeVar
@@ -13,7 +13,7 @@ from ipage.core.request import Request
 from ipage.model.codes import Result
 from ipage.model.directory import Contact, Entry, Folder, Group, Template
 from ipage.model.duty import NOBODY, Policy, Rota
-from ipage.model.message import Destination, Submission, Via
+from ipage.model.message import Destination, Submission, Via, joined
 from ipage.model.refusal import Refusal, Undeliverable, quote
 from ipage.store import objects
 
@@ -129,15 +129,24 @@ def destinations(
     return once_each([destination(contact, via) for contact in contacts])
 
 
-def destination(contact: Contact, via: Via | None = None) -> Destination:
+def destination(
+    contact: Contact, via: Via | None = None, through: tuple[Via, ...] = ()
+) -> Destination:
     where = contact.carrier_id, contact.address, contact.name, contact.further
-    return Destination(*where, None, contact.id, via, listed=contact.system)
+    return Destination(
+        *where, None, contact.id, via, listed=contact.system, through=through
+    )
 
 
 def once_each(found: list[Destination]) -> list[Destination]:
+    sharers: dict[int, list[Destination]] = defaultdict(list)
+    for to, stand_in in zip(found, stand_ins(found), strict=True):
+        sharers[stand_in].append(to)
     return [
-        evolve(found[index], shared=True) if count > 1 else found[index]
-        for index, count in Counter(stand_ins(found)).items()
+        evolve(found[index], shared=True, through=found[index].through_with(same))
+        if len(same) > 1
+        else found[index]
+        for index, same in sharers.items()
     ]
 
 
@@ -172,7 +181,7 @@ def with_further_addresses(
     """
 
     @cache
-    def completed(to: Destination) -> Destination:
+    def completed(to: Destination, through: tuple[Via, ...]) -> Destination:
         found = objects.named(request.tx, [Contact], to.contact, request.actor)
         found.sort(key=lambda contact: contact.system)
         same = (d for d in destinations(found) if d.identity == to.identity)
@@ -183,17 +192,20 @@ def with_further_addresses(
             contact_id=known.contact_id,
             shared=True,
             listed=known.listed,
+            through=through,
         )
 
     for each in submissions:
         unknown = each.to.contact and each.to.further is None and not each.to.contact_id
-        yield evolve(each, to=completed(each.to)) if unknown else each
+        yield evolve(each, to=completed(each.to, each.to.through)) if unknown else each
 
 
 def as_now(request: Request, to: Destination) -> Destination:
     """With its contact's present addresses, if it has a contact still."""
     contact = visible(request, Contact, to.contact_id) if to.contact_id else None
-    return evolve(destination(contact, to.via), shared=to.shared) if contact else to
+    if contact is None:
+        return to
+    return evolve(destination(contact, to.via, to.through), shared=to.shared)
 
 
 def entry_named(request: Request, name: str, *, exactly: bool = False) -> Entry | None:
@@ -229,18 +241,28 @@ def everyone_in(
     """
     if isinstance(entry, Contact):
         return [_with_address(destination(entry))]
-    named, found = via_of(entry), expansion.expand(request, entry, at)
+    named, found = expansion.named(entry), expansion.expand(request, entry, at)
+    paths = found.paths()
+
+    def down_to(inner: Entry) -> tuple[Via, ...]:
+        return joined(paths.get(inner.id, ()), [expansion.named(inner)])
+
     reached = [
-        *_contacts(request, found.contact_ids, named),
-        *(held_address(text) for text in found.addresses),
-        *(to_policy(policy, named) for policy in found.policies),
+        *(
+            destination(c, named, paths[c.id])
+            for c in _contacts(request, found.contact_ids)
+        ),
+        *(evolve(held_address(text), through=(named,)) for text in found.addresses),
+        *(_to_policy(policy, named, down_to(policy)) for policy in found.policies),
     ]
     if not reached:
         raise Undeliverable(Result.NO_ADDRESS, _why_nobody(entry, found.gaps))
     if isinstance(entry, Rota) and len(reached) == 1:
         _with_address(reached[0])
     return reached + [
-        Destination(None, "", gap.name, (), via=named, problem=cause)
+        Destination(
+            None, "", gap.name, (), via=named, problem=cause, through=down_to(gap)
+        )
         for gap, cause in found.gaps
     ]
 
@@ -253,12 +275,10 @@ def everyone_or_why_not(request: Request, entry: Entry) -> list[Destination]:
         return [evolve(unreached(entry), problem=str(refusal))]
 
 
-def _contacts(
-    request: Request, ids: Collection[int], via: Via | None
-) -> list[Destination]:
+def _contacts(request: Request, ids: Collection[int]) -> list[Contact]:
     found = objects.by_ids(request.tx, Contact, ids) if ids else ()
     contacts = {contact.id: contact for contact in found}
-    return [destination(contacts[id], via) for id in ids if id in contacts]
+    return [contacts[id] for id in ids if id in contacts]
 
 
 def _with_address(to: Destination) -> Destination:
@@ -282,18 +302,21 @@ def held_address(text: str) -> Destination:
     return Destination(int(carrier), address)
 
 
-def to_policy(policy: Policy, via: Via | None) -> Destination:
-    return Destination(None, f"#{policy.id}", policy.name, (), policy.id, via=via)
+def _to_policy(policy: Policy, via: Via, through: tuple[Via, ...]) -> Destination:
+    where = None, f"#{policy.id}", policy.name, ()
+    return Destination(*where, policy.id, via=via, through=through)
 
 
 def via_of(entry: Entry) -> Via | None:
-    return None if isinstance(entry, Contact) else Via(entry.noun, entry.id, entry.name)
+    return None if isinstance(entry, Contact) else expansion.named(entry)
 
 
 def unreached(entry: Entry) -> Destination:
     """For the record of a page to an object that reaches nobody."""
     contact_id = entry.id if isinstance(entry, Contact) else None
-    return Destination(None, "", entry.name, (), None, contact_id, via_of(entry))
+    via = via_of(entry)
+    through = (via,) if via else ()
+    return Destination(None, "", entry.name, (), None, contact_id, via, through=through)
 
 
 def by_address(

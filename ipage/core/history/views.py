@@ -1,6 +1,6 @@
 """What people and scripts are shown of the store. Their field names are public."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager
 from datetime import datetime, tzinfo
 from typing import Any, TypeVar
@@ -15,7 +15,8 @@ from ipage.model.hints import field_types, recast
 from ipage.model.message import Attempt, Message, Move, Via
 from ipage.model.news import Arrival
 from ipage.model.outbox import OutboxEntry
-from ipage.store import escalations, history, messages, news, outbox, queue
+from ipage.model.responder import Answer, Verdict
+from ipage.store import answers, escalations, history, messages, news, outbox, queue
 from ipage.store.transaction import Transaction
 
 R = TypeVar("R")
@@ -63,11 +64,16 @@ class MessageRecord:
     """
     @ivar news_at: When a receipt or a reply last changed its state.
     @ivar result: How it ended or, until then, how its last attempt failed.
-    @ivar acknowledged: Whether its iPP or SNPP sender was told the outcome.
+    @ivar delivered_at: When a receipt said that it had arrived. No reply changes it.
+    @ivar acknowledged: Whether its iPP or SNPP sender was told the outcome. It does
+        not say that a person has answered: see `acknowledged_by`.
+    @ivar acknowledged_by: The people who have acknowledged its escalation.
     @ivar repeats: How many later messages were held back as repeats of this one.
     @ivar step: Which step of its escalation made it; 0 if it has none.
     @ivar contact_id: Null for a bare address.
     @ivar via: The group, rota, policy or folder that its sender named.
+    @ivar through: All such that it went through, outermost first, and then any other
+        contacts who have its address and were meant too.
     @ivar batch: The same for all the pages of one send.
     @ivar resend_of: The first page to the same person, if this one was sent again.
     """
@@ -81,6 +87,7 @@ class MessageRecord:
     contact: str
     contact_id: int | None
     via: Via | None
+    through: tuple[Via, ...]
     account: str
     client: str
     reference: int
@@ -96,6 +103,7 @@ class MessageRecord:
     expires_at: datetime
     finished_at: datetime | None
     news_at: datetime | None
+    delivered_at: datetime | None
     result: str | None
     result_code: int | None
     description: str
@@ -103,6 +111,7 @@ class MessageRecord:
     fragments_sent: int
     possible_duplicate: bool
     acknowledged: bool
+    acknowledged_by: tuple[str, ...]
     scheduled: bool
     repeats: int
     repeat_of: int | None
@@ -200,6 +209,7 @@ def of_messages(
     replies = news.replies_to(tx, ids)
     reporting = [message.id for message in found if message.dlr]
     reports = outbox.about(tx, reporting) if reporting else {}
+    takers = acknowledgements(tx, {m.escalation_id for m in found if m.escalation_id})
     return [
         _of_message(
             each,
@@ -207,10 +217,21 @@ def of_messages(
             moves[each.id],
             replies[each.id],
             reports.get(each.id, []),
+            takers.get(each.escalation_id or 0, []),
             zone,
         )
         for each in found
     ]
+
+
+def acknowledgements(
+    tx: Transaction, escalation_ids: Collection[int]
+) -> dict[int, list[Answer]]:
+    """Each escalation's that still stand, oldest first."""
+    return {
+        id: [it for it in given if it.stands and it.verdict is Verdict.ACKNOWLEDGED]
+        for id, given in answers.to_escalations(tx, escalation_ids).items()
+    }
 
 
 def _of_message(
@@ -219,6 +240,7 @@ def _of_message(
     moves: list[Move],
     replies: list[Arrival],
     reports: list[OutboxEntry],
+    takers: list[Answer],
     zone: tzinfo,
 ) -> MessageRecord:
     choices = message.question.choices if message.question else ()
@@ -233,6 +255,8 @@ def _of_message(
         zone,
         result=None if message.result is None else result_name(message.result),
         result_code=None if message.result is None else int(message.result),
+        via=message.named,
+        acknowledged_by=tuple(answer.name for answer in takers),
         read_receipt=message.wants_read,
         options=message.options.values if message.options else {},
         choices=choices,

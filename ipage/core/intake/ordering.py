@@ -29,6 +29,7 @@ from ipage.model.message import (
     Destination,
     Origin,
     Submission,
+    joined,
 )
 from ipage.model.order import MAX_MESSAGES, MAX_RECIPIENTS, Accepted, Order
 from ipage.model.refusal import Refusal, storable
@@ -207,6 +208,7 @@ def _as_named(request: Request, asked: Submission) -> list[Submission]:
     if entry is None:
         return [asked]
     reached = recipients.once_each(recipients.everyone_or_why_not(request, entry))
+    reached = [evolve(it, through=joined(to.through, it.through)) for it in reached]
     first, *others = sorted(reached, key=lambda to: not to.address)
     return [evolve(asked, to=first), *(evolve(asked, to=to, echo="") for to in others)]
 
@@ -271,10 +273,14 @@ class _Batch:
                     self._unknown.append((ask(self._unreached(recipient)), refusal))
                 continue
             people = [to for to in destinations if to.policy_id is None]
-            if len(people) < len(destinations):
-                policies |= {
-                    to.policy_id: ask(to) for to in destinations if to.policy_id
-                }
+            for to in destinations if len(people) < len(destinations) else ():
+                if to.policy_id:
+                    earlier = (
+                        [policies[to.policy_id].to] if to.policy_id in policies else []
+                    )
+                    policies[to.policy_id] = ask(
+                        evolve(to, through=to.through_with(earlier))
+                    )
             if len(destinations) == 1 and not people:
                 sole += destinations
             if people and not silent:

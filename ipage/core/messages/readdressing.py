@@ -18,7 +18,7 @@ from ipage.store import messages, news
 from ipage.store.changes import Kind
 from ipage.wire import telephone
 
-_WHOM = "contact", "contact_id", "via", "shared"
+_WHOM = "contact", "contact_id", "via", "through", "shared"
 _WHERE = "carrier_id", "carrier", "carrier_kind", "address_type", "address"
 _HOW = "pin", "itinerary", "fragments", "question"
 

@@ -88,7 +88,12 @@ def advance(
     finished = [h for h in handovers if _is_all_known(message, h, asking, replied)]
     news.save_handovers(tx, [evolve(each, awaited=False) for each in finished])
     changed = _implied(message, handovers, replied, now)
+    if message.delivered_at is None and _is_delivered(message, handovers):
+        changed = changed.but(delivered_at=now)
     if changed.state is message.state:
+        if changed.delivered_at != message.delivered_at:
+            # The reply has overtaken the receipt.
+            messages.save_time_of_delivery(tx, changed)
         return None
     if send_on and changed.in_vain and (moved := send_on(tx, changed)):
         return moved
@@ -111,13 +116,18 @@ def _is_all_known(
     return replied or _RANK[handover.progress] >= _RANK[wanted]
 
 
+def _is_delivered(message: Message, handovers: list[Handover]) -> bool:
+    whole = len(handovers) == message.fragments
+    return whole and all(handover.delivered for handover in handovers)
+
+
 def _implied(
     message: Message, handovers: list[Handover], replied: bool, now: float
 ) -> Message:
     whole = len(handovers) == message.fragments
     if replied or (whole and all(each.progress is Progress.READ for each in handovers)):
         return transitions.arrived(message, read=True, now=now)
-    if whole and all(each.delivered for each in handovers):
+    if _is_delivered(message, handovers):
         return transitions.arrived(message, read=False, now=now)
     for each in handovers:
         if each.progress in _BAD:

@@ -150,6 +150,8 @@ def _steps(request: Request, hold: Hold, pages: list[Message]) -> Iterator[_Step
     for sharers in _by_device(meant):
         shared = len({_whose(one.to) for one in sharers}) > 1
         best = evolve(sharers[0].to, shared=True) if shared else sharers[0].to
+        if len(sharers) > 1:
+            best = evolve(best, through=best.through_with(one.to for one in sharers))
         if known := [one for one in sharers if _whose(one.to) in unmatched]:
             for page in unmatched.pop(_whose(known[0].to)):
                 yield _keeping(request, page, known[0], best, served)
@@ -185,8 +187,16 @@ def _keeping(
 ) -> _Step:
     """@param best: Of those who share its address, the one with most ways to it."""
     shared = best.shared or page.shared
-    to = evolve(own.to, further=best.further, via=page.via, shared=shared)
+    # Only if a group or a rota has been looked up again can the way to it be new.
+    through = own.to.through_with([best]) if own.to.via else page.through
+    to = evolve(
+        own.to, further=best.further, via=page.via, shared=shared, through=through
+    )
     same = to.contact in (page.contact, "") and shared == page.shared
+    same &= {via.id for via in through} <= {
+        to.contact_id,
+        *(v.id for v in page.through),
+    }
     if same and not readdressing.has_moved(page, to):
         return _Step(page.id)
     draft = readdressing.plan(request, page, to, own.why_not)

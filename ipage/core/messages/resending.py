@@ -13,7 +13,7 @@ from ipage.model.account import Account
 from ipage.model.codes import ConnectionType, State
 from ipage.model.directory import Contact, Entry, Folder, Group
 from ipage.model.duty import Rota
-from ipage.model.message import Destination, Message, Origin
+from ipage.model.message import Destination, Message, Origin, joined
 from ipage.model.refusal import Conflict, Refusal, quote
 from ipage.store import carriers, objects, queue
 from ipage.store.transaction import Transaction
@@ -68,14 +68,16 @@ def _destination_now(request: Request, message: Message) -> Destination:
     if contact is None and (given.address or given.further):
         return given
     if contact is not None and contact.further:
-        return recipients.destination(contact, message.via)
+        return recipients.destination(contact, message.via, message.through)
     entry = contact or _never_reached(request, message)
     found = recipients.reached_by(request, entry)
     if len(found) > 1:
         raise Refusal(f"{quote(entry.name)} is now several people. Send a new message.")
     if found[0].policy_id is not None:
         raise Refusal(f"{quote(entry.name)} is now a policy. Send a new message.")
-    return evolve(found[0], via=message.via)
+    return evolve(
+        found[0], via=message.via, through=joined(message.through, found[0].through)
+    )
 
 
 def _contact_of(request: Request, message: Message) -> Contact | None:

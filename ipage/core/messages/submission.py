@@ -209,6 +209,9 @@ def _draft(
         "contact": asked.to.contact,
         "contact_id": asked.to.contact_id,
         "via": asked.to.via,
+        "through": asked.to.through_with(asked.also)
+        if asked.also
+        else asked.to.through,
         "shared": asked.to.shared or bool(asked.also),
         "text": asked.text,
         "subject": asked.subject,

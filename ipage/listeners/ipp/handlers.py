@@ -23,7 +23,7 @@ from ipage.model import masks
 from ipage.model.codes import label
 from ipage.model.directory import Contact, Entry, Group, Template
 from ipage.model.hints import field_types, recast
-from ipage.model.message import MAX_TEXT, Message
+from ipage.model.message import MAX_TEXT, Destination, Message
 from ipage.model.preferences import MessageSettings
 from ipage.model.refusal import Refusal
 from ipage.model.report import Report
@@ -236,8 +236,12 @@ def _sent_message(request: Request, message: Message) -> SentMessage:
     )
 
 
-def resolve_recipient(request: Request, asked: Asked) -> str:
-    """The count, then as many as surely fit a frame. The client asks for the rest."""
+def resolve_recipient(request: Request, asked: Asked) -> tuple[str, list[Destination]]:
+    """
+    The count, then as many as surely fit a frame. The client asks for the rest.
+
+    Also return those that the answer has.
+    """
     lookup = asked.parse(layouts.LOOKUP)
     found = recipients.resolve(request, lookup.recipient)
     records, room = [str(len(found))], asked.room // 4 - MAX_CLIENT_DATA - 100
@@ -246,7 +250,7 @@ def resolve_recipient(request: Request, asked: Asked) -> str:
         if (room := room - len(record) - 1) < 0:
             break
         records.append(record)
-    return RS.join(records)
+    return RS.join(records), found[lookup.skip :][: len(records) - 1]
 
 
 def template_to_send(request: Request, asked: Asked) -> str:

@@ -12,6 +12,7 @@ from ipage.core.directory.flat_groups import FlatGroups
 from ipage.core.switchboard import Switchboard
 from ipage.core.unread import LARGE, TOO_MANY
 from ipage.listeners.core_conversation import CoreConversation
+from ipage.listeners.ipp.lookups import Lookups
 from ipage.listeners.ipp.settings import IppSettings
 from ipage.model.codes import Result
 from ipage.model.refusal import Refusal
@@ -55,6 +56,7 @@ class Link(CoreConversation):
         self.version = V1_2
         self.subjects_for_email = True
         self.groups = FlatGroups()
+        self.lookups = Lookups()
         self.latest = Frame(Command.CONNECT, Connect.REQUEST)
         self._unframed = 0
         self._read_at: datetime | None = None

@@ -103,12 +103,14 @@ async def _check_extras(link: Link, account: Account, request: Frame) -> str:
 async def _resolve_recipient(link: Link, account: Account, request: Frame) -> str:
     asked = _asked(link, request)
     connection = ConnectionType.TCP if link.client else ConnectionType.LOCAL
-    return await link.switchboard.look_up(
+    answer, found = await link.switchboard.look_up(
         Origin(account, connection, link.client),
         asked.parse(layouts.LOOKUP).recipient,
         None,
         lambda reading: handlers.resolve_recipient(reading, asked),
     )
+    link.lookups.remember(found, link.switchboard.reactor.seconds())
+    return answer
 
 
 async def _presence(link: Link, account: Account, request: Frame) -> str:

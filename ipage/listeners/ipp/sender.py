@@ -113,13 +113,14 @@ class Sender:
             self._failed([page for page, _ in steps], error, Command.SEND_ESCLT)
 
     def _submission(self, page: Page, id: int, echo: str) -> Submission:
+        link, to = self._link, Destination(page.carrier_id, page.address, page.contact)
         return Submission(
-            Destination(page.carrier_id, page.address, page.contact),
+            link.lookups.recognise(to, link.switchboard.reactor.seconds()),
             page.text,
             page.priority,
             page.age,
             subject=page.subject,
-            subject_for_email=self._link.subjects_for_email,
+            subject_for_email=link.subjects_for_email,
             reference=id,
             echo=echo,
         )

@@ -124,3 +124,18 @@ CREATE TABLE feeds (
 );
 CREATE INDEX feeds_by_account ON feeds (account_id);
 CREATE INDEX feeds_by_object ON feeds (object_id);
+-- When a receipt said so. A reply moves news_at on, and not this.
+ALTER TABLE messages ADD COLUMN delivered_at DOUBLE PRECISION;
+-- A key of 16 characters, then as JSON the groups, rotas and policies that led to it.
+ALTER TABLE messages ADD COLUMN through TEXT;
+UPDATE messages SET through = known.path FROM (
+    SELECT id, substr(
+        min(id) OVER (PARTITION BY policy, account_id) || 'xxxxxxxxxxxxxxxx', 1, 16
+    ) || '[["policy", ' || coalesce((
+        SELECT min(o.id) FROM objects o WHERE o.kind != 'contact' AND o.kind = 'policy'
+        AND o.name = policy AND (o.system OR o.owner_id = account_id)
+    ), 0) || ', "' || replace(replace(policy, '\', '\\'), '"', '\"') || '"]]' AS path
+    FROM escalations WHERE policy != ''
+) AS known WHERE messages.escalation_id = known.id;
+CREATE INDEX messages_by_path ON messages (substr(through, 1, 16), id)
+    WHERE through IS NOT NULL;

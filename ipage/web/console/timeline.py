@@ -96,6 +96,8 @@ def _ending(message: MessageRecord, receipts: list[Handover]) -> Iterator[Moment
             yield Moment(None, each.progress, title, each.cause)
     if state in (State.DELIVERED, State.READ):
         at = message.news_at or message.finished_at
+        if state is State.READ and message.delivered_at not in (None, at):
+            yield Moment(message.delivered_at, State.DELIVERED, "Delivered")
         yield Moment(at, state, "Delivered" if state is State.DELIVERED else "Read")
     elif message.finished_at and not (state in SUCCESSFUL and message.attempts):
         at = message.news_at or message.finished_at
