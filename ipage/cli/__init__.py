@@ -17,7 +17,7 @@ _MODULES = {
     **{name: name for name in ("account", "carrier", "check", "demo")},
     **{name: name for name in ("report", "schedule", "send", "token")},
     **dict.fromkeys(("history", "inbox"), "history"),
-    **dict.fromkeys(("ack", "escalation"), "escalation"),
+    **dict.fromkeys(("ack", "decline", "escalation"), "escalation"),
     **dict.fromkeys(("contact", "folder", "group", "template"), "directory"),
     **dict.fromkeys(("settings", "type-name"), "preferences"),
     **{name: name for name in ("policy", "rota")},

@@ -51,7 +51,7 @@ def by_account(
     escalation, by = visible(request, id), by.strip()
     name = f"{by} (by {actor.name})" if by else actor.name
     if by and (request.answers_everything or escalation.account_id == actor.id):
-        person = people.named(tx, id, by, name)
+        person = people.named(tx, escalation, by, name)
     elif by and verdict is Verdict.DECLINED:
         raise Forbidden(f'"{actor.name}" may not decline for anybody else.')
     else:
@@ -65,7 +65,7 @@ def acknowledge(
     tx: Transaction, escalation: Escalation, by: str, through: str, now: float
 ) -> Effect:
     """In a person's name, whoever asks."""
-    person = people.named(tx, escalation.id, by, by)
+    person = people.named(tx, escalation, by, by)
     return verdicts.answer(tx, escalation, person, Verdict.ACKNOWLEDGED, through, now)
 
 
@@ -73,7 +73,7 @@ def decline(
     tx: Transaction, escalation: Escalation, by: str, through: str, now: float
 ) -> Effect:
     """In a person's name, whoever asks."""
-    person = people.named(tx, escalation.id, by, by)
+    person = people.named(tx, escalation, by, by)
     _check_can_decline(tx, escalation.id, person, by)
     return verdicts.answer(tx, escalation, person, Verdict.DECLINED, through, now)
 

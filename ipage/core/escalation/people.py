@@ -13,6 +13,7 @@ from attrs import frozen
 from ipage.core.accounts import ties
 from ipage.model.account import Account
 from ipage.model.directory import Contact
+from ipage.model.escalation import Escalation
 from ipage.model.message import MAX_DETAIL, Destination, Message
 from ipage.model.refusal import storable
 from ipage.model.responder import Answer
@@ -21,7 +22,6 @@ from ipage.store.transaction import Transaction
 from ipage.wire import telephone
 
 _REPLIED_FROM = "from "
-_OWNS_NOTHING = Account(name="")
 
 
 @frozen
@@ -95,12 +95,12 @@ def of_account(tx: Transaction, account: Account, name: str) -> Person:
     return _of_contacts(name, account.name, [contact] if contact else [])
 
 
-def named(tx: Transaction, escalation_id: int, typed: str, name: str) -> Person:
-    """Whom someone speaks for: a contact that was paged or is shared, or an account."""
+def named(tx: Transaction, escalation: Escalation, typed: str, name: str) -> Person:
+    """Whom someone speaks for: a contact that it paged or could page, or an account."""
     folded = objects.fold(typed := storable(typed))
     paged = [
         (contact_id, page_id)
-        for contact, contact_id, page_id in escalations.names_paged(tx, escalation_id)
+        for contact, contact_id, page_id in escalations.names_paged(tx, escalation.id)
         if objects.fold(contact) == folded
     ]
     ids = {contact_id for contact_id, _ in paged if contact_id}
@@ -111,7 +111,8 @@ def named(tx: Transaction, escalation_id: int, typed: str, name: str) -> Person:
         places = [page.destination for page in pages]
         aliases = set(map(_device, places)).union(*map(_of_destination, places))
         return _person(name, ids.pop() if len(ids) == 1 else None, aliases, pages)
-    contacts = contacts or objects.named(tx, [Contact], typed, _OWNS_NOTHING)
+    sender = Account(id=escalation.account_id, name=escalation.account)
+    contacts = contacts or objects.named(tx, [Contact], typed, sender)
     if not contacts and (account := accounts.by_name(tx, typed)):
         return of_account(tx, account, name)
     return _of_contacts(name, typed, contacts)
