@@ -24,6 +24,7 @@ def _postgresql_template():
 
 def ready(folder, add_cleanup):
     if not postgresql.WANTED:
+        (folder / FILE_NAME).touch(0o600)
         (folder / FILE_NAME).write_bytes(_sqlite_file())
         return Location(folder)
     cluster = postgresql.shared()

@@ -52,7 +52,7 @@ def notice(data):
 
 
 def message(data):
-    shapes.read(sending.NewMessage, _json(data)).order(UTC)
+    shapes.read(sending.NewMessage, _json(data)).order(UTC, None)
 
 
 def changes(data):

@@ -54,15 +54,12 @@ seeded = settings(derandomize=True, database=None, deadline=None, max_examples=1
 
 
 RARE_POLL_SECONDS = 15
+LONG_WAIT_SECONDS = 45 if postgresql.WANTED else 250
 
 
 @contextmanager
 def polling_rarely():
-    """
-    Idle polls, one a second, are most of what a long wait costs on PostgreSQL.
-
-    The same tests keep the real periods on SQLite.
-    """
+    """Idle polls, one a second, are most of what a long wait costs."""
     with (
         patch.object(sweeper, "SWEEP_SECONDS", RARE_POLL_SECONDS),
         patch.object(escalator, "POLL_SECONDS", RARE_POLL_SECONDS),
@@ -90,7 +87,7 @@ class Reactor(Clock):
     def run_for(self, seconds):
         """Unlike `advance`, visit each timer at its own time."""
         end = self.seconds() + seconds
-        if postgresql.WANTED and seconds > 3 * RARE_POLL_SECONDS:
+        if seconds > LONG_WAIT_SECONDS:
             with polling_rarely():
                 self._run_until(end - RARE_POLL_SECONDS)
         self._run_until(end)

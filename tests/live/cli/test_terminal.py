@@ -43,11 +43,16 @@ def test_a_name_cannot_steer_it(world, monkeypatch, argv):
     world.configure()
     world.ok("contact", "add", NAME, "--carrier", "site", "--address", "5", *OPS)
     shown = on_terminal(world, monkeypatch, *argv, *OPS)
-    assert "Ann\\x1b]0" in shown
+    # An export writes such a name as a JSON string, which an import takes back.
+    assert ("Ann\\u001b]0" if "export" in argv else "Ann\\x1b]0") in shown
     assert not any(code in shown for code in ("\x1b]", "\x07", "\x9b", "\rLee"))
 
 
-def test_a_pipe_gets_the_name_as_it_is(world):
+def test_an_export_through_a_pipe_keeps_the_name_as_it_is(world):
     world.configure()
     world.ok("contact", "add", NAME, "--carrier", "site", "--address", "5", *OPS)
-    assert NAME.encode() in world.cli("contact", "export", *OPS).stdout_bytes
+    sheet = world.folder / "contacts.csv"
+    sheet.write_bytes(world.cli("contact", "export", *OPS).stdout_bytes)
+    world.ok("contact", "remove", NAME, *OPS)
+    world.ok("contact", "import", str(sheet), *OPS)
+    assert [each["name"] for each in world.json("contact", "list", *OPS)] == [NAME]

@@ -15,7 +15,7 @@ from ipage.model.report import AutoPeriod, Column, Report, ReportEmail
 from ipage.model.schedule import Schedule
 from ipage.store import accounts as stored_accounts
 from ipage.store import ownership
-from tests.logic.core.messages.test_whom import TODAY, WhomCase
+from tests.logic.core.messages.case import TODAY, WhomCase
 from tests.logic.rig import FakeCarrier, route
 
 

@@ -7,8 +7,8 @@ from dateutil import rrule
 from ipage.core.directory import entries, schedule_plans
 from ipage.model.directory import Group
 from ipage.model.schedule import Day, MonthDay, Repeat, Schedule
-from tests.logic.core.directory.test_nested_groups import NestedCase
-from tests.logic.core.jobs.test_schedules import WEEKDAYS, runs
+from tests.logic.core.directory.nested_case import NestedCase
+from tests.logic.core.jobs.schedule_runs import WEEKDAYS, runs
 from tests.logic.rig import at
 
 

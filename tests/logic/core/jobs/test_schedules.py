@@ -1,4 +1,4 @@
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from itertools import islice, pairwise
 from zoneinfo import ZoneInfo
 
@@ -13,19 +13,10 @@ from ipage.model.codes import ConnectionType, State
 from ipage.model.directory import Contact
 from ipage.model.schedule import DEFAULT_TEXT, Day, Ending, Repeat, Schedule
 from ipage.store import accounts
+from tests.logic.core.jobs.schedule_runs import WEEKDAYS, runs
 from tests.logic.rig import FakeCarrier, SiteCase, at, route
 
 NEW_YORK, AUCKLAND = ZoneInfo("America/New_York"), ZoneInfo("Pacific/Auckland")
-WEEKDAYS = tuple(Day)[:5]
-
-
-def runs(start, repeat, count, zone=UTC, since="2000-01-01", **rule):
-    times = Recurrence(at(start), repeat, **rule).after(
-        at(f"{since}T00:00Z").timestamp(), zone
-    )
-    return [
-        f"{datetime.fromtimestamp(t, zone):%m-%d %H:%M}" for t in islice(times, count)
-    ]
 
 
 class RecurrenceTests(SynchronousTestCase):
