@@ -17,14 +17,15 @@ from twisted.web.server import NOT_DONE_YET, Site
 
 from ipage.core.dispatch.node import GRACE_SECONDS
 from ipage.store.cluster import DISCONNECTED_SECONDS
-from ipage.testing import TapTerminal
+from ipage.testing import HttpAnswer, TapTerminal
 from ipage.timing import sleep
 from tests import postgresql
 from tests.api import Api
 from tests.peers import PASSWORD
 from tests.proxy import EXECUTE, Proxy
+from tests.subscriber import Subscriber
 from tests.web import url_of
-from tests.world import World, missing, until
+from tests.world import World, dead_carrier, missing, until
 
 pytestmark = pytest.mark.slow
 
@@ -76,11 +77,12 @@ class Pair:
         }
         self.accepted = set()
 
-    async def start(self, *carriers, **tables):
+    async def start(self, *carriers, text="", **tables):
         for node, each in (("a", self.a), ("b", self.b)):
             each.configure(
                 self.webhook, *carriers, server={"node": node}, http={}, **tables
             )
+            each.config.write_text(each.config.read_text() + text)
         self.servers = [await self.a.twistd(), await self.b.twistd()]
 
     def load(self, count):
@@ -143,6 +145,31 @@ async def test_a_login_ends_on_the_other_node_too(pair):
     assert await here.kind("LOGIN", "07", f"{PASSWORD},new,new,") == "LOGIN 08"
     assert await there.kind() == "CONNECT 09"
     assert await here.kind("MSG_SEND", "00", "hi\x031,1,5") == "MSG_SEND 01"
+
+
+@ensureDeferred
+async def test_one_node_at_a_time_sends_events_and_the_other_takes_over(pair):
+    scada = Subscriber(pair.a, timeout=300)
+    await pair.start(dead_carrier(), text=scada.table)
+    for node in pair.a, pair.b:
+        await Api(node).send("carrier2:1")
+    await pair.load(8)
+    types = Counter(event["type"] for event in await scada.has(81))
+    assert types == {"message.sent": 80, "carrier.down": 1}
+    assert scada.ids == [*range(1, 82)]
+
+    scada.receiver.answers = [HttpAnswer.silence(takes=True)]
+    await pair.load(1 + 8)
+    await scada.has(82)
+    with (
+        closing(pair.a.location.open()) as connection,
+        connection.transaction(write=False) as tx,
+    ):
+        sql = "SELECT node FROM duties JOIN leases USING (run_id) WHERE name = ?"
+        sender = "ab".index(tx.value(sql, "subscriber scada"))
+    await pair.servers[sender].stop("KILL")
+    await until(lambda: len(scada.ids) >= 92, 45)
+    assert scada.ids[81:92] == [82, *range(82, 92)]
 
 
 @ensureDeferred
