@@ -48,8 +48,10 @@ def _check_is_own(request: Request, old: Rota, new: Rota) -> None:
     was, now = (duty.overrides_to_come(request, rota) for rota in (old, new))
     added, removed = {*now} - {*was}, {*was} - {*now}
     moment = Moment(Present(request.tx), request.zone, request.now)
-    for member in {cover.member for cover in added} - {own}:
+    for member in {cover.member for cover in added}:
         if not any(map(moment.reaches_somebody, moment.find([member]))):
+            if member == own:
+                raise Forbidden("You cannot take duty while you cannot be paged.")
             raise Forbidden("Your duty can go only to somebody who can be paged.")
 
     checked = count()

@@ -1,6 +1,6 @@
 """Checking rotas and policies, so that neither can come to mean nobody unnoticed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from datetime import datetime
 from itertools import islice, pairwise
 
@@ -58,6 +58,11 @@ def prepare_rota(request: Request, old: Rota | None, new: Rota) -> Rota:
     _check_members(request, to_come)
     nesting.check(request, old, to_come)
     _warn_of_cover(request, old or Rota(), to_come)
+    _warn_of_leavers(request, old or Rota(), to_come)
+    if new.roster != (earlier := old.roster if old else Roster()) and to_come.overrides:
+        hidden = hidden_by_cover(request, to_come, {*new.roster} - {*earlier})
+        for sentence in islice(hidden, _WARNINGS_OF_A_KIND):
+            request.warn(sentence)
     return without_the_past(request, running_turn.keep(request, old, new))
 
 
@@ -96,6 +101,9 @@ def check_cover(request: Request, rota: Rota, cover: Override) -> None:
     checked_time(cover.start, "cover's start")
     if checked_time(cover.end, "cover's end") <= cover.start:
         raise Refusal("An override must end after it starts.")
+    zone = zone_of(rota, request.zone)
+    if seconds(cover.end, zone) <= seconds(cover.start, zone):
+        raise Refusal(f"The clocks skip the time {period(cover)}.")
     if _is_over(request, rota, cover):
         raise Refusal(f"That override ended at {cover.end:%F %R}.")
 
@@ -132,6 +140,12 @@ def _checked_weekly(
             request.warn(
                 f"The hours {weekly_hours.in_words(hours)} never hold: later ones in "
                 "the list take all of that time."
+            )
+    for hours in weekly:
+        if (old is None or hours not in old.weekly) and weekly_hours.may_mean_pm(hours):
+            request.warn(
+                f"The hours {weekly_hours.in_words(hours)} end on the next morning. "
+                "For an afternoon, use the 24-hour clock."
             )
     return weekly
 
@@ -176,6 +190,36 @@ def _warn_of_cover(request: Request, old: Rota, new: Rota) -> None:
         )
     if next(buried, None):
         request.warn("More cover is buried than is listed here.")
+
+
+def _warn_of_leavers(request: Request, old: Rota, new: Rota) -> None:
+    """Somebody who is taken out of the turns may be thought to be off the rota."""
+    leavers = sorted({*old.members} - {*new.members, NOBODY})
+    spans: list[Override | DatedTurn] = [*new.overrides, *new.roster] if leavers else []
+    for id in leavers:
+        if theirs := [span for span in spans if span.member == id]:
+            first = min(theirs, key=lambda span: span.start)
+            request.warn(
+                f"{name_of(request, id)} is out of the turns, but still has cover or "
+                f"dated turns ({len(theirs)}), the first {period(first)}."
+            )
+
+
+def hidden_by_cover(
+    request: Request, rota: Rota, turns: Container[DatedTurn]
+) -> Iterator[str]:
+    """A sentence for each cover that holds over one of these turns of the roster."""
+    for cover in rota.overrides:
+        for turn in rota.roster.since(cover.start):
+            if turn.start >= cover.end:
+                break
+            if turn.member != cover.member and turn in turns and cover.start < turn.end:
+                is_whole = cover.start <= turn.start and turn.end <= cover.end
+                yield (
+                    f"The cover by {name_of(request, cover.member)} {period(cover)} "
+                    f"hides {'all' if is_whole else 'part'} of the turn of "
+                    f"{name_of(request, turn.member)} {period(turn)}."
+                )
 
 
 def _newly_buried(

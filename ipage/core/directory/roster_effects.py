@@ -130,7 +130,8 @@ class Comparison:
         if [e.id for e in was.path[-1:]] != [e.id for e in now.path[-1:]]:
             yield f"The duty passes at once from {was.in_words} to {now.in_words}."
         yield from _some(self._gaps(), "gaps")
-        yield from _some(self._hidden(), "turns that cover hides")
+        hidden = duty.hidden_by_cover(request, rota, self._rows)
+        yield from _some(hidden, "turns that cover hides")
         yield from _some(self._long_turns(), "long turns")
         moment = Moment(self._after, request.zone, request.now)
         members = moment.find(sorted({turn.member for turn in self._turns} - {NOBODY}))
@@ -159,21 +160,6 @@ class Comparison:
         found = duties.between(request, self._new.id, since, until, present=directory)
         names = [*dict.fromkeys(one.in_words for one in islice(found, _HOLDERS_SHOWN))]
         return ", then ".join(names) + " and so on" * bool(next(found, None))
-
-    def _hidden(self) -> Iterator[str]:
-        for cover in self._new.overrides:
-            for turn in self._new.roster.since(cover.start):
-                if turn.start >= cover.end:
-                    break
-                is_other = turn.member != cover.member and turn in self._rows
-                if is_other and cover.start < turn.end:
-                    is_whole = cover.start <= turn.start and turn.end <= cover.end
-                    yield (
-                        f"Row {self._rows[turn]}: The cover by "
-                        f"{self._name(cover.member)} {duty.period(cover)} hides "
-                        f"{'all' if is_whole else 'part'} of the turn of "
-                        f"{self._name(turn.member)}."
-                    )
 
     def _long_turns(self) -> Iterator[str]:
         lengths = [(turn.end - turn.start).total_seconds() for turn in self._turns]

@@ -133,7 +133,7 @@ def plan(
 
 
 def apply(request: Request, planned: Plan) -> None:
-    """Cover that was arranged since the plan stays."""
+    """Cover that was arranged since the plan stays. Its warnings are not repeated."""
     rota = editable_rota(request, planned.rota.id)
     if rota.timezone != planned.rota.timezone:
         raise Outdated
@@ -145,6 +145,8 @@ def apply(request: Request, planned: Plan) -> None:
         raise Outdated
     if now != new:
         entries.put(request, evolve(rota, roster=new))
+    if edit := request.edit:
+        edit.warnings = [said for said in edit.warnings if said not in planned.warnings]
 
 
 def _read(data: bytes, choices: Choices, zone: tzinfo, how: HowToGive) -> RosterSheet:

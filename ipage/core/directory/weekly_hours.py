@@ -65,6 +65,11 @@ def _time(text: str) -> str:
     return text.strip().zfill(5)
 
 
+def may_mean_pm(hours: WeeklyHours) -> bool:
+    """Such as 9:00-5:00, which is twenty hours."""
+    return "01:00" <= hours.end < hours.start < "12:00"
+
+
 def hidden(weekly: Sequence[WeeklyHours]) -> list[WeeklyHours]:
     """Those that never hold, because later ones take all of their time."""
     found, taken = [], 0

@@ -52,8 +52,9 @@ class RosterImportTests(RotaCase):
                 "The duty passes at once from Bo to Di.",
                 "The roster has a gap from 2030-01-04 08:00 until 2030-01-05 08:00, "
                 "when pages go to Ann.",
-                "Row 4: The cover by Cy from 2030-01-06 00:00 until 2030-01-07 00:00 "
-                "hides part of the turn of Ann.",
+                "The cover by Cy from 2030-01-06 00:00 until 2030-01-07 00:00 "
+                "hides part of the turn of Ann from 2030-01-05 08:00 until "
+                "2030-01-09 08:00.",
             ],
         )
         self.bring(*rows)
