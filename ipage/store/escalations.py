@@ -32,7 +32,7 @@ _ESCALATIONS = Table(
     write={"plan": documents.dump, "alerts": json.dumps},
 )
 _LATEST = 500
-# Once someone in a step has answered, it waits only so long for a page that is queued.
+# Once someone in a step has answered, it waits only so long for a page to leave.
 STUCK_SECONDS = 60
 _OF_STEP = "m.escalation_id = escalations.id AND m.step = escalations.step"
 _NOBODY_TO_WAIT_FOR = f"""
@@ -40,7 +40,7 @@ _NOBODY_TO_WAIT_FOR = f"""
         SELECT 1 FROM messages m
         WHERE {_OF_STEP} AND m.state NOT IN ('failed', 'expired', 'cancelled')
         AND NOT EXISTS (SELECT 1 FROM answered_pages WHERE message_id = m.id)
-        AND (m.state != 'queued' OR m.released_at > ? OR NOT EXISTS (
+        AND (m.state NOT IN ('queued', 'sending') OR m.released_at > ? OR NOT EXISTS (
             SELECT 1 FROM messages m JOIN answered_pages ON message_id = m.id
             WHERE {_OF_STEP}
         ))

@@ -61,6 +61,7 @@ MESSAGES = Table(
         "wants_read": bool,
         "may_truncate": bool,
         "shared": bool,
+        "notice": bool,
         "dlr": partial(documents.load, DlrRequest),
         "itinerary": partial(documents.load, Itinerary),
         # All of a group's pages have the same.
