@@ -37,6 +37,7 @@ _FIELDS = (
     "description",
     "possible_duplicate",
     "repeat_of",
+    "notice",
 )
 _TIMES = {Kind.NEWS: "news_at", Kind.REOPENED: "due_at"}
 _TYPES = {

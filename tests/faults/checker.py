@@ -19,6 +19,8 @@ from tests.faults.pages import (
 # until this long after.
 RECORDING_LAG = 3.0
 
+NOTICE = "ipage notice:"
+
 SUCCESSFUL = {"sent", "delivered", "read"}
 UNSUCCESSFUL = {"failed", "expired", "cancelled"}
 
@@ -43,8 +45,12 @@ def nothing_is_invented(evidence, pages):
     texts = [each.text for each in (*evidence.arrivals, *evidence.refusals)]
     texts += [each["text"] for each in (*evidence.history, *evidence.escalations)]
     for text in texts:
-        if name_in(text) not in names:
+        if name_in(text) not in names and not text.startswith(NOTICE):
             yield f"nobody offered {text!r}"
+    repliers = {reply.way for reply in evidence.replies}
+    for each in (*evidence.arrivals, *evidence.refusals):
+        if each.text.startswith(NOTICE) and each.way not in repliers:
+            yield f"{each.text!r} was sent to {each.way}, from which nobody wrote"
     steps = {(page.offer.name, page.step) for page in pages}
     for record in evidence.history:
         name = name_in(record["text"])
