@@ -6,6 +6,7 @@ import shlex
 import icalendar
 import pytest
 from pytest_twisted import ensureDeferred
+from twisted.internet.defer import Deferred, gatherResults
 
 from ipage.model.account import ALL_PERMISSIONS
 from tests.api import Api
@@ -101,3 +102,36 @@ async def test_each_way_makes_a_link_that_needs_no_login_until_revoked(world, ru
     log = str(world.json("account", "audit-log"))
     assert log.count("Made calendar feed") == log.count("Revoked calendar feed") == 3
     assert not any(path[7:-4] in log for path in paths)
+
+
+@ensureDeferred
+async def test_a_listener_for_feeds_has_nothing_else_and_logs_no_link(world, log):
+    world.start({"type": "discard"}, http={"serve": ["feeds"]})
+    world.ok("contact", "add", "Ann", "--account=ops")
+    path = world.json("feed", "add", "Ann", "--account=ops")["path"]
+    stranger = Api(world, None)
+    assert b"No duty is planned for Ann" in (await stranger.raw("GET", path)).body
+    for other in ("/", "/healthz", "/api/v1/feeds", path.replace(".ics", "x.ics")):
+        assert (await stranger.raw("GET", other)).status == 404
+    assert (await stranger.raw("POST", path)).status == 405
+    flood = await gatherResults(
+        [Deferred.fromCoroutine(stranger.raw("GET", path)) for _ in range(12)]
+    )
+    assert {reply.status for reply in flood} <= {200, 503}
+    assert (await stranger.raw("GET", path)).status == 200
+    world.ok("account", "disable", "ops", "--force")
+    world.ok("account", "enable", "ops")
+    assert (await stranger.raw("GET", path)).status == 404
+    assert "has lost the right" in world.ok("account", "audit-log")
+    assert log and path[7:-4] not in str(log)
+
+
+def test_a_restore_says_which_links_come_back(world):
+    world.configure({"type": "discard"})
+    world.ok("contact", "add", "Ann", "--account=ops")
+    world.ok("feed", "add", "Ann", "--account=ops")
+    world.ok("backup", backup := str(world.folder / "backup"))
+    world.ok("feed", "revoke", "1", "--account=ops")
+    said = world.ok("restore", backup)
+    assert "The revoked calendar feed #1 of private contact #1 works again" in said
+    assert len(world.json("feed", "list", "--account=ops")) == 1
