@@ -1,10 +1,12 @@
 """``ipage escalation``, ``ipage ack`` and ``ipage decline``"""
 
 import getpass
+from typing import Any
 
 import click
 
-from ipage.cli.options import NUMBER
+from ipage.cli.history import filter_of
+from ipage.cli.options import NUMBER, search_options
 from ipage.cli.output import (
     Record,
     json_option,
@@ -32,14 +34,18 @@ def escalation() -> None:
 
 @escalation.command("list")
 @click.option("--state", type=click.Choice([each.value for each in Standing]))
+@search_options
 @click.option("--last", type=NUMBER, default=50, show_default=True, metavar="N")
 @json_option
 @pass_site
-def list_escalations(site: Site, state: str | None, last: int, as_json: bool) -> None:
+def list_escalations(
+    site: Site, /, state: str | None, last: int, as_json: bool, **terms: Any
+) -> None:
     """List escalations, oldest first."""
     zone = site.config.server.timezone
+    standing, wanted = Standing(state) if state else None, filter_of(site, terms)
     with site.reading() as tx:
-        found = views.of_escalations(tx, zone, Standing(state) if state else None, last)
+        found = views.of_escalations(tx, zone, standing, last, wanted=wanted)
     records = map(record_of, reversed(found))
     rows = records if as_json else map(_row, records)
     columns = ["id", "started_at", "policy", "state", "step", "next_step_at"]

@@ -1,10 +1,12 @@
 """``ipage history`` and ``ipage inbox``"""
 
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import click
+from attrs import evolve
 
-from ipage.cli.options import NUMBER, TABLE_ROWS, last_option
+from ipage.cli.options import NUMBER, TABLE_ROWS, last_option, search_options
 from ipage.cli.output import (
     Record,
     json_option,
@@ -16,10 +18,11 @@ from ipage.cli.output import (
 )
 from ipage.cli.site import Site, pass_site
 from ipage.core.accounts import accounts
-from ipage.core.history import views
+from ipage.core.history import searching, views
 from ipage.core.history.activity import deletable_account
 from ipage.core.jobs import retention
 from ipage.model.codes import Result, State
+from ipage.model.directory import Contact
 from ipage.model.refusal import Refusal
 from ipage.timing import eagerly
 
@@ -33,6 +36,7 @@ _COLUMNS = ["id", "received_at", "account", "to", "state", "text", "note"]
     type=click.Choice([state.value for state in State]),
     help="Only messages in this state.",
 )
+@search_options
 @last_option
 @click.option(
     "--id", "id_", type=NUMBER, metavar="ID", help="One message, with its attempts."
@@ -41,22 +45,28 @@ _COLUMNS = ["id", "received_at", "account", "to", "state", "text", "note"]
 @pass_site
 def history(
     site: Site,
+    /,
     account: str | None,
     state: str | None,
     last: int | None,
     id_: int | None,
     as_json: bool,
+    **terms: Any,
 ) -> None:
     """Show messages and what became of them, oldest first."""
     if click.get_current_context().invoked_subcommand:
-        if account or state or last or id_:
+        if account or state or last or id_ or any(terms.values()):
             raise click.UsageError("Give a command's options after its name.")
         return
-    last = last or (None if as_json else TABLE_ROWS)
+    is_cut = not (last or as_json)
+    last = TABLE_ROWS if is_cut else last
     with site.reading() as tx:
         account_id = accounts.owner_named(tx, account).id if account else None
-    wanted = views.Filter(
-        id=id_, account_id=account_id, state=State(state) if state else None
+    wanted = evolve(
+        filter_of(site, terms),
+        id=id_,
+        account_id=account_id,
+        state=State(state) if state else None,
     )
     records = views.oldest_first(
         site.reading, site.config.server.timezone, wanted, last
@@ -68,7 +78,11 @@ def history(
         show(found, [], as_json, "")
         return
     rows = [_row(record if id_ else shortened(record)) for record in found]
-    show(rows, _COLUMNS, as_json, "There are no messages.")
+    is_search = any(terms.values())
+    empty = "No message matches." if is_search else "There are no messages."
+    show(rows, _COLUMNS, as_json, empty)
+    if is_search and is_cut and len(rows) == last:
+        click.echo(f"These are the last {last}. Give --last for more.", err=True)
     if id_:
         click.echo()
         columns = ["at", "carrier", "fragment", "result", "cause"]
@@ -76,6 +90,14 @@ def history(
         for table in filter(None, [rows[0]["moves"], rows[0]["delivery_reports"]]):
             click.echo()
             show(table, list(table[0]), as_json, "")
+
+
+def filter_of(site: Site, terms: dict[str, Any]) -> views.Filter:
+    """@param terms: The values of `search_options`."""
+    if not any(terms.values()):
+        return views.Filter()
+    with site.surveying() as request:
+        return searching.filter_for(request, searching.Search(**terms))
 
 
 @history.command()
@@ -113,9 +135,16 @@ def _row(record: Record) -> Record:
     address = f"{record['carrier'] or record['carrier_id']}:{record['address']}"
     if record["carrier_id"] is None and not record["address"]:
         address = "nobody"
-    via = record["via"]
+    through = record["through"] or filter(None, [record["via"]])
+    named = [(via["kind"], via["name"]) for via in through]
+    way = ", ".join(f'{kind} "{name}"' for kind, name in named if kind != Contact.noun)
+    others = ", ".join(name for kind, name in named if kind == Contact.noun)
+    takers = ", ".join(record["acknowledged_by"])
     notes = [
-        f'Via {via["kind"]} "{via["name"]}".' if via else "",
+        f"Via {way}." if way else "",
+        f"Also for {others}." if others else "",
+        f"Escalation {record['escalation_id']}." if record["escalation_id"] else "",
+        f"Acknowledged by {takers}." if takers else "",
         ""
         if record["result"] == views.result_name(Result.MSG_SENT_OK)
         else record["description"],

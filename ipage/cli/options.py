@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from ipage.model.codes import Priority, label
+from ipage.model.report import NamedPeriod
 
 Decorator = Callable[[Any], Any]
 
@@ -87,3 +88,41 @@ def all_of(decorators: Iterable[Decorator]) -> Decorator:
         return function
 
     return decorate
+
+
+period_options = all_of(
+    [
+        click.option(
+            "--since",
+            default="",
+            metavar="TIME",
+            help='Like 2030-01-31, "2030-01-31 22:00", 12h (ago) or yesterday.',
+        ),
+        click.option(
+            "--until", default="", metavar="TIME", help="A date includes its whole day."
+        ),
+        click.option("--period", type=Member(NamedPeriod), help="In place of both."),
+    ]
+)
+search_options = all_of(
+    [
+        period_options,
+        click.option(
+            "--to",
+            default="",
+            metavar="RECIPIENT",
+            help="A contact or an address, or a group, rota or policy on the way.",
+        ),
+        click.option(
+            "--search",
+            default="",
+            metavar="WORDS",
+            help="All must be in its text, names, cause or escalation number.",
+        ),
+        click.option(
+            "--cause", default="", metavar="WORDS", help="In why it failed or moved."
+        ),
+        click.option("--escalation", type=NUMBER, metavar="NUMBER"),
+        click.option("--batch", type=NUMBER, metavar="ID"),
+    ]
+)

@@ -17,6 +17,7 @@ from ipage.core.accounts.open_logins import OpenLogins
 from ipage.core.connections import Connections
 from ipage.core.directory import entries, report_plans
 from ipage.core.directory.graph.guard import guarded
+from ipage.core.directory.periods import Span
 from ipage.core.dispatch.dispatcher import Dispatcher
 from ipage.core.escalation import escalating
 from ipage.core.history import activity, overview, report_mail
@@ -278,13 +279,22 @@ class Switchboard:
         return query
 
     async def mail_report(
-        self, account: Account, id: int
+        self,
+        account: Account,
+        id: int,
+        as_shown: Callable[[Request, Report], tuple[Report, Span]] | None = None,
     ) -> tuple[Report, list[Message]]:
-        """Run a report and queue its mail. There is none if the report is empty."""
+        """
+        Run a report and queue its mail. There is none if the report is empty.
+
+        @param as_shown: Gives it with changes that have not been saved.
+        """
 
         def build(request: Request) -> tuple[Report, Attachment | None]:
             report = entries.get(request, Report, id)
             span = report_plans.span_on_demand(request, report)
+            if as_shown:
+                report, span = as_shown(request, report)
             return report, report_mail.build(request, report, span)
 
         report, attachment = await self.search(account, build)

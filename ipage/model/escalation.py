@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from enum import StrEnum
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from ipage.model.codes import ConnectionType, Priority
-from ipage.model.message import Submission
+from ipage.model.message import Submission, Via, joined
 
 
 class Standing(StrEnum):
@@ -23,12 +23,17 @@ class Stage:
 
     @ivar to: The id of whom it pages, to be looked up when its time comes.
     @ivar page: In place of that, the very page to send.
+    @ivar through: What lies between the escalation's own policy and this step.
     """
 
     minutes: float
     name: str = ""
     to: int | None = None
     page: Submission | None = None
+    through: tuple[Via, ...] = field(default=(), eq=False)
+
+    def inside(self, outer: tuple[Via, ...]) -> "Stage":
+        return evolve(self, through=joined(outer, self.through))
 
 
 @frozen

@@ -1,13 +1,13 @@
 """A saved search of the history, and whom its result is mailed to."""
 
 from collections.abc import Sequence
-from datetime import datetime
-from enum import IntEnum
+from datetime import datetime, time, timedelta
+from enum import IntEnum, StrEnum
 from typing import ClassVar, Self
 
 from attrs import evolve, field, frozen
 
-from ipage.model.codes import AddressType, CarrierKind, Priority, SentStatus
+from ipage.model.codes import AddressType, CarrierKind, Priority, SentStatus, State
 from ipage.model.directory import Entry
 
 
@@ -25,12 +25,33 @@ class TextSearch(IntEnum):
 
 
 class AutoPeriod(IntEnum):
+    """iPP has no months. See `Report.in_days`."""
+
     DAILY = 0
     HOURLY = 1
+    MONTHLY = 2
+
+
+class NamedPeriod(StrEnum):
+    TODAY = "today"
+    YESTERDAY = "yesterday"
+    THIS_WEEK = "this-week"
+    LAST_WEEK = "last-week"
+    THIS_MONTH = "this-month"
+    LAST_MONTH = "last-month"
+
+
+class Content(StrEnum):
+    MESSAGES = "messages"
+    RESPONSE_TIMES = "response-times"
 
 
 class Column(IntEnum):
-    """iPP's "stored message fields"."""
+    """
+    iPP's "stored message fields".
+
+    `ACKNOWLEDGED` is whether the sender was told the outcome.
+    """
 
     MESSAGE_ID = 0
     TRANSACTION_ID = 1
@@ -58,6 +79,27 @@ class Column(IntEnum):
     ACKNOWLEDGED = 23
 
 
+class ExtraColumn(StrEnum):
+    """Those that iPP lacks. They follow its own, and have no bits in its mask."""
+
+    STATE = "state"
+    CONTACT = "contact"
+    THROUGH = "through"
+    BATCH = "batch"
+    DATE_DELIVERED = "date-delivered"
+    ANSWER = "answer"
+    REPLY_TEXT = "reply-text"
+    DATE_ANSWERED = "date-answered"
+    SECONDS_TO_ANSWER = "seconds-to-answer"
+    ESCALATION = "escalation"
+    ACKNOWLEDGED_BY = "acknowledged-by"
+    DATE_ACKNOWLEDGED = "date-acknowledged"
+    SECONDS_TO_ACKNOWLEDGE = "seconds-to-acknowledge"
+
+
+_SECOND = timedelta(seconds=1)
+_DAYS_IN_A_MONTH = 30
+
 DEFAULT_COLUMNS = (
     Column.TRANSACTION_ID,
     Column.ACCOUNT_ID,
@@ -74,6 +116,11 @@ FILTERS: dict[str, Sequence[IntEnum]] = {
 CHOICES: dict[str, Sequence[IntEnum]] = {**FILTERS, "columns": list(Column)}
 
 
+def stopping_at(moment: datetime) -> datetime:
+    """The `date_to` of a report that ends then, even if that is a midnight."""
+    return moment - _SECOND if moment.time() == time() else moment
+
+
 @frozen
 class ReportEmail:
     address: str
@@ -83,7 +130,13 @@ class ReportEmail:
 
 @frozen(kw_only=True)
 class ReportFields(Entry):
-    """Its dates are wall times in the server's zone, with no zone of their own."""
+    """
+    Its dates are wall times in the server's zone, with no zone of their own.
+
+    @ivar date_to: It is included, and a midnight includes the day that it starts.
+    @ivar period: If given, it stands in place of the dates.
+    @ivar states: Only messages in these. None of them is all.
+    """
 
     noun: ClassVar[str] = "report"
 
@@ -110,6 +163,10 @@ class ReportFields(Entry):
     allow_empty: bool = False
     include_header: bool = True
     emails: tuple[ReportEmail, ...] = ()
+    content: Content = Content.MESSAGES
+    period: NamedPeriod | None = None
+    states: tuple[State, ...] = ()
+    extra_columns: tuple[ExtraColumn, ...] = ()
 
 
 @frozen(kw_only=True)
@@ -137,10 +194,25 @@ class Report(ReportFields):
         ends = {DateRange.BETWEEN: self.date_to, DateRange.BEFORE: self.date_from}
         return ends.get(self.date_range)
 
+    @property
+    def end(self) -> datetime | None:
+        """The first moment that its dates leave out."""
+        until = self.until
+        if until is None or self.date_range is DateRange.BEFORE:
+            return until
+        return until + (timedelta(days=1) if until.time() == time() else _SECOND)
+
     def with_period(self, since: datetime | None, until: datetime | None) -> Self:
         open_ended = DateRange.AFTER if since else DateRange.ALL
         date_range = DateRange.BETWEEN if until else open_ended
         return evolve(self, date_range=date_range, date_from=since, date_to=until)
+
+    def in_days(self) -> Self:
+        """The nearest to it that iPP can say."""
+        if self.auto_period is not AutoPeriod.MONTHLY:
+            return self
+        days = self.auto_interval * _DAYS_IN_A_MONTH
+        return evolve(self, auto_period=AutoPeriod.DAILY, auto_interval=days)
 
     def mailed_to(self, addresses: Sequence[str]) -> Self:
         """An address that it has already keeps its subject and text."""

@@ -175,13 +175,16 @@ def newest(
     state: Standing | None = None,
     before: int | None = None,
     limit: int,
+    also: tuple[str, Sequence[object]] = ("TRUE", ()),
 ) -> list[Escalation]:
+    """@param also: A further condition, with its values."""
     tests = {"state = ?": state, "id < ?": before}
     given = {test: value for test, value in tests.items() if value is not None}
     always = "due_at IS NOT NULL" if state is Standing.OPEN else "TRUE"
     within, values = scope.as_sql() if scope else ("TRUE", [])
-    clauses = f"WHERE {' AND '.join([always, *given, within])} ORDER BY id DESC LIMIT ?"
-    return _ESCALATIONS.select(tx, clauses, *given.values(), *values, limit)
+    where = " AND ".join([always, *given, within, also[0]])
+    clauses = f"WHERE {where} ORDER BY id DESC LIMIT ?"
+    return _ESCALATIONS.select(tx, clauses, *given.values(), *values, *also[1], limit)
 
 
 def count_open(tx: Transaction) -> int:

@@ -1,12 +1,12 @@
 """CSV files as answers."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain
 from threading import Lock
 
-from ipage.core.directory import entries
+from ipage.core.directory.periods import Span
 from ipage.core.history import report_rows
 from ipage.core.request import Request
 from ipage.model.account import Account
@@ -30,10 +30,12 @@ def one_report_at_a_time() -> Iterator[None]:
         _reporting.release()
 
 
-async def of_report(call: Call, account: Account, id: int) -> Answer:
+async def of_report(
+    call: Call, account: Account, find: Callable[[Request], tuple[Report, Span]]
+) -> Answer:
     def rule(request: Request) -> Answer:
-        report = entries.get(request, Report, id)
-        return as_csv(request, report.name, report_rows.lines(request, report))
+        report, span = find(request)
+        return as_csv(request, report.name, report_rows.lines(request, report, span))
 
     with one_report_at_a_time():
         return await call.search(account, rule)

@@ -6,7 +6,7 @@ from itertools import islice, pairwise
 
 from attrs import evolve
 
-from ipage.core.directory import nesting, running_turn, weekly_hours
+from ipage.core.directory import expansion, nesting, running_turn, weekly_hours
 from ipage.core.directory.nesting import MAX_STAGES as MAX_STAGES
 from ipage.core.directory.on_duty import Present
 from ipage.core.directory.recipients import KINDS, any_visible, name_of
@@ -266,7 +266,8 @@ def stages(request: Request, policy: Policy) -> Iterator[Stage]:
         entry = any_visible(request, KINDS, step.to)
         if isinstance(entry, Policy):
             for _ in range(1 + entry.repeats):
-                yield from stages(request, entry)
+                for stage in stages(request, entry):
+                    yield stage.inside((expansion.named(entry),))
         else:
             yield Stage(step.minutes, entry.name if entry else f"#{step.to}", step.to)
 

@@ -269,6 +269,14 @@ def put(request: Request, entry: E, *, share_members: bool = False) -> E:
     return stored
 
 
+def check_unsaved(request: Request, old: E, entry: E) -> None:
+    """@raise Refusal: Unless the actor could save it so."""
+    _require_right_to_edit(request, old, entry)
+    check_limits(entry)
+    KINDS[type(entry)].check(request, old, entry)
+    _checked(request, old, entry)
+
+
 def with_members(entry: E, added: Sequence[Entry], dropped: Collection[int]) -> E:
     lists: dict[str, Any] = {}
     for field, cls in entry.lists().items():

@@ -72,7 +72,7 @@ class Recurrence:
     def _period(self, number: int) -> list[datetime]:
         """The runs in the nth hour, day, week or month."""
         if self.repeat is Repeat.MONTHLY:
-            time = _months_later(self.start, number)
+            time = months_later(self.start, number)
         else:
             time = self.start + _LONGEST[self.repeat] * number
         if self.repeat is Repeat.HOURLY:
@@ -105,7 +105,7 @@ def usual_month_day(start: datetime, days: Collection[Day]) -> MonthDay:
     return MonthDay((first_run.day + 6) // 7)
 
 
-def _months_later(start: datetime, months: int) -> datetime:
+def months_later(start: datetime, months: int) -> datetime:
     year, month = divmod(start.year * 12 + start.month - 1 + months, 12)
     last_day = calendar.monthrange(year, month + 1)[1]
     return start.replace(year, month + 1, min(start.day, last_day))

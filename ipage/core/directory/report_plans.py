@@ -2,18 +2,20 @@
 
 from collections import deque
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import datetime, timedelta
 from itertools import takewhile
 
-from attrs import evolve, frozen
+from attrs import evolve
 
 from ipage.core.audit import differences
-from ipage.core.directory.recurrence import Recurrence
+from ipage.core.directory import periods
+from ipage.core.directory.periods import Span
+from ipage.core.directory.recurrence import Recurrence, months_later
 from ipage.core.request import Request
 from ipage.core.routing.routes import Route
-from ipage.model.codes import CarrierKind
+from ipage.model.codes import CarrierKind, State
 from ipage.model.refusal import Refusal
-from ipage.model.report import AutoPeriod, DateRange, Report
+from ipage.model.report import AutoPeriod, ExtraColumn, Report
 from ipage.model.schedule import Repeat
 from ipage.store import objects
 from ipage.store.objects import Runs
@@ -21,14 +23,11 @@ from ipage.store.objects import Runs
 MAX_LIST = 1000
 MAX_INTERVAL = 10_000
 _TIMING = {"auto", "auto_period", "auto_interval", "auto_start"}
-
-
-@frozen
-class Span:
-    """From `since` up to, but not including, `before`. None is open-ended."""
-
-    since: float | None = None
-    before: float | None = None
+_REPEATS = {
+    AutoPeriod.HOURLY: Repeat.HOURLY,
+    AutoPeriod.DAILY: Repeat.DAILY,
+    AutoPeriod.MONTHLY: Repeat.MONTHLY,
+}
 
 
 def blank(request: Request) -> Report:
@@ -45,8 +44,38 @@ def prepare(request: Request, old: Report | None, new: Report) -> Report:
     if new.auto:
         _check_interval(new)
     if new.auto and new.auto_start is None:
-        return evolve(new, auto_start=request.wall(request.now))
-    return new
+        new = evolve(new, auto_start=_usual_start(request, new))
+    return evolve(
+        new,
+        states=tuple(state for state in State if state in new.states),
+        extra_columns=tuple(c for c in ExtraColumn if c in new.extra_columns),
+    )
+
+
+def _usual_start(request: Request, report: Report) -> datetime:
+    now = request.wall(request.now)
+    if report.auto_period is AutoPeriod.MONTHLY:
+        return now.replace(day=1, hour=0, minute=0, second=0)
+    return now
+
+
+def as_saved_by_client(old: Report, saved: Report) -> Report:
+    """
+    An iPP client has seen `Report.in_days`, and no named period. Those stand unless it
+    has changed what it saw in their place.
+    """
+    changed = set(differences(old.in_days(), saved))
+    if not changed & {"auto_period", "auto_interval"}:
+        saved = evolve(
+            saved, auto_period=old.auto_period, auto_interval=old.auto_interval
+        )
+    return with_dates_in_force(old, saved)
+
+
+def with_dates_in_force(old: Report, new: Report) -> Report:
+    """Whoever changes the dates means them, and may not know of named periods."""
+    same = (old.since, old.until) == (new.since, new.until)
+    return new if same else evolve(new, period=None)
 
 
 def _check_interval(report: Report) -> None:
@@ -55,7 +84,7 @@ def _check_interval(report: Report) -> None:
 
 
 def check(request: Request, old: Report, new: Report) -> None:
-    if new.since and new.until and new.since >= request.just_after(new.until):
+    if not new.period and new.since and new.end and new.since >= new.end:
         raise Refusal("The period must end after it starts.")
     for id in {*new.carrier_ids} - {*old.carrier_ids}:
         request.routes.require(id)
@@ -81,7 +110,7 @@ def plan(request: Request, old: Report | None, new: Report) -> None:
 
 def _runs_after(request: Request, report: Report, moment: float) -> Iterator[float]:
     assert report.auto_start is not None
-    repeat = Repeat.HOURLY if report.auto_period is AutoPeriod.HOURLY else Repeat.DAILY
+    repeat = _REPEATS[report.auto_period]
     recurrence = Recurrence(report.auto_start, repeat, report.auto_interval)
     return recurrence.after(moment, request.zone)
 
@@ -89,7 +118,10 @@ def _runs_after(request: Request, report: Report, moment: float) -> Iterator[flo
 def _one_interval_before(request: Request, report: Report, moment: float) -> float:
     if report.auto_period is AutoPeriod.HOURLY:
         return moment - report.auto_interval * 3600
-    return request.seconds(request.wall(moment) - timedelta(days=report.auto_interval))
+    wall = request.wall(moment)
+    if report.auto_period is AutoPeriod.MONTHLY:
+        return request.seconds(months_later(wall, -report.auto_interval))
+    return request.seconds(wall - timedelta(days=report.auto_interval))
 
 
 def automatic_run(request: Request, report: Report, runs: Runs) -> tuple[Span, Runs]:
@@ -104,16 +136,29 @@ def automatic_run(request: Request, report: Report, runs: Runs) -> tuple[Span, R
     )
     [end] = deque(also_due, maxlen=1) or [runs.next_at]
     since = runs.last_at or _one_interval_before(request, report, runs.next_at)
-    return Span(since, end), Runs(next(_runs_after(request, report, end), None), end)
+    span = Span(since, end)
+    if report.period:
+        first, last = (
+            periods.named(report.period, run, request.zone)
+            for run in (runs.next_at, end)
+        )
+        span = Span(first.since, last.before)
+    return span, Runs(next(_runs_after(request, report, end), None), end)
 
 
 def span_on_demand(request: Request, report: Report) -> Span:
-    if report.auto:
+    """iPP has an automatic report's dates mean nothing, though each has some."""
+    if report.auto and not report.period:
         return Span(_one_interval_before(request, report, request.now))
-    since, before = report.since, report.until
-    if before and report.date_range is DateRange.BETWEEN:
-        before = request.just_after(before)
-    return Span(*(request.seconds(time) if time else None for time in (since, before)))
+    return span_as_set(request, report)
+
+
+def span_as_set(request: Request, report: Report) -> Span:
+    """Its named period or else its dates, whether or not it is automatic."""
+    if report.period:
+        return periods.named(report.period, request.now, request.zone)
+    ends = report.since, report.end
+    return Span(*(request.seconds(time) if time else None for time in ends))
 
 
 def mail_route(request: Request, report: Report) -> Route:

@@ -160,7 +160,9 @@ def _plan(request: Request, policy: Policy, asked: Submission) -> Plan:
         for_alerts=asked.alarm is not None,
     )
     if via := _held_for_name(request, asked):
-        return evolve(plan, stages=(Stage(policy.steps[0].minutes, via.name, via.id),))
+        stage = Stage(policy.steps[0].minutes, via.name, via.id)
+        page = evolve(plan.page, to=evolve(asked.to, through=(via,)))
+        return evolve(plan, page=page, stages=(stage,))
     stages = tuple(islice(duty.stages(request, policy), duty.MAX_STAGES))
     return evolve(plan, stages=stages, repeats=policy.repeats)
 

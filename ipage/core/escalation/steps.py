@@ -21,9 +21,10 @@ from ipage.core.messages import slices, submission
 from ipage.core.messages.slices import Slice, Store
 from ipage.core.request import Request
 from ipage.model.account import Account
+from ipage.model.duty import Policy
 from ipage.model.escalation import Escalation, Stage, Standing
 from ipage.model.event import EventType
-from ipage.model.message import Destination, Message, Origin, Submission
+from ipage.model.message import Destination, Message, Origin, Submission, Via, joined
 from ipage.model.order import Accepted, Once
 from ipage.store import answers, escalations, recent
 from ipage.store.database import Database
@@ -179,8 +180,13 @@ def admit_stage(
         yield submission.admit(request, origin, evolve(stage.page, to=to), **marks)
         return
     marks = {**marks, "via": page.to.via}
-    for to in whom(request, stage, left_out):
+    for to in whom(request, stage.inside(_way_to_policy(page.to)), left_out):
         yield submission.admit(request, origin, evolve(page, to=to), **marks)
+
+
+def _way_to_policy(to: Destination) -> tuple[Via, ...]:
+    """An escalation that an older version started has only the policy's id and name."""
+    return to.through or (Via(Policy.noun, to.policy_id or 0, to.contact),)
 
 
 def whom(
@@ -191,9 +197,12 @@ def whom(
     for taken, entry in unfolding.unfold(request, stage).paged:
         if entry is None:
             cause = f'"{taken.name}" has been removed.'
-            found.append(Destination(None, "", taken.name, problem=cause))
+            reached = [Destination(None, "", taken.name, problem=cause)]
         else:
-            found += recipients.everyone_or_why_not(request, entry)
+            reached = recipients.everyone_or_why_not(request, entry)
+        found += [
+            evolve(to, through=joined(taken.through, to.through)) for to in reached
+        ]
     return recipients.once_each(
         [to for to in found if to.policy_id is None and to.contact_id not in left_out]
     )

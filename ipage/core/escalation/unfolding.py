@@ -14,6 +14,7 @@ from ipage.core.request import Request
 from ipage.model.directory import Contact, Entry
 from ipage.model.duty import Policy
 from ipage.model.escalation import Plan, Stage
+from ipage.model.message import Via
 
 _LONGEST_PLAN = duty.MAX_STAGES * (1 + duty.MAX_REPEATS)
 
@@ -49,14 +50,19 @@ def unfold(request: Request, stage: Stage) -> Unfolded:
         for policy in reached.policies:
             if policy.id not in seen:
                 seen.add(policy.id)
-                first, *rest = _with_repeats(request, policy)
+                way = *taken.through, *reached.paths().get(policy.id, ())
+                first, *rest = _with_repeats(request, policy, way)
                 stages.append(first)
                 found.later += rest
     return found
 
 
-def _with_repeats(request: Request, policy: Policy) -> list[Stage]:
-    once = list(islice(duty.stages(request, policy), duty.MAX_STAGES))
+def _with_repeats(
+    request: Request, policy: Policy, way: tuple[Via, ...]
+) -> list[Stage]:
+    outer = *way, expansion.named(policy)
+    own = islice(duty.stages(request, policy), duty.MAX_STAGES)
+    once = [stage.inside(outer) for stage in own]
     return once * (1 + policy.repeats)
 
 

@@ -1,22 +1,23 @@
 """What an account may see of messages and their answers, and do about them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
 from datetime import datetime, time, timedelta
 from functools import partial
 from itertools import islice
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from attrs import evolve, frozen
 
 from ipage.core.escalation import acknowledging
 from ipage.core.history import views
+from ipage.core.history.searching import Search, filter_for
 from ipage.core.history.views import EscalationRecord, InboxRecord, MessageRecord
 from ipage.core.messages import cancelling, resending, slices
 from ipage.core.request import Request
 from ipage.model.account import Permission
 from ipage.model.audit import Event
-from ipage.model.codes import UNFINISHED, State, label
+from ipage.model.codes import UNFINISHED, Result, State, label
 from ipage.model.escalation import Standing
 from ipage.model.message import Message, Origin
 from ipage.model.news import Handover
@@ -101,12 +102,19 @@ def newest(
     before: int | None = None,
     state: State | None = None,
     carrier: str = "",
-    search: str = "",
+    wordings: Mapping[Result, str] | None = None,
+    **terms: Any,
 ) -> Part[MessageRecord]:
-    """A search that has looked long enough gives what it has, and where it got to."""
+    """
+    A search that has looked long enough gives what it has, and where it got to.
+
+    @param terms: The fields of a `Search`. For `wordings`, see `filter_for`.
+    """
     carrier_ids = [request.routes.named(carrier).id] if carrier else []
+    asked = filter_for(request, Search(**terms), wordings)
+    asked = evolve(asked, state=state, carrier_ids=carrier_ids)
     wanted, *or_else = [
-        evolve(seen, state=state, carrier_ids=carrier_ids, words=search.split())
+        evolve(asked, account_id=seen.account_id, sent_to=seen.sent_to)
         for seen in _seen_by(request)
     ]
     found, rest = history.newest(request.tx, wanted, before, limit, *or_else)
@@ -167,17 +175,28 @@ def inbox(request: Request, limit: int, before: int | None) -> Part[InboxRecord]
 
 
 def newest_escalations(
-    request: Request, state: Standing | None, limit: int, before: int | None
+    request: Request,
+    state: Standing | None,
+    limit: int,
+    before: int | None,
+    **terms: Any,
 ) -> Part[EscalationRecord]:
-    return _first_part(_escalations(request, state, before), limit)
+    """@param terms: The fields of a `Search`."""
+    wanted = filter_for(request, Search(**terms))
+    return _first_part(_escalations(request, state, before, wanted), limit)
 
 
 def _escalations(
-    request: Request, state: Standing | None, before: int | None
+    request: Request,
+    state: Standing | None,
+    before: int | None,
+    wanted: history.Filter | None = None,
 ) -> Iterator[EscalationRecord]:
     tx, zone, scope = request.tx, request.zone, acknowledging.scope_of(request)
     return _newest_first(
-        lambda most, end: views.of_escalations(tx, zone, state, most, scope, end),
+        lambda most, end: views.of_escalations(
+            tx, zone, state, most, scope, end, wanted
+        ),
         before,
     )
 

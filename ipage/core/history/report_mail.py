@@ -4,11 +4,10 @@ A report as mail in the queue.
 Building one can take long, so `build` only reads; `enqueue` is the short write.
 """
 
-from itertools import chain
-
 from attrs import evolve
 
-from ipage.core.directory.report_plans import Span, mail_route
+from ipage.core.directory.periods import Span
+from ipage.core.directory.report_plans import mail_route
 from ipage.core.history import report_rows
 from ipage.core.messages import submission, transitions
 from ipage.core.request import Request
@@ -16,7 +15,7 @@ from ipage.model.codes import ConnectionType, Result
 from ipage.model.delivery import Attachment
 from ipage.model.message import Destination, Message, Origin, Submission
 from ipage.model.refusal import Refusal
-from ipage.model.report import Report, ReportEmail
+from ipage.model.report import Content, Report, ReportEmail
 from ipage.store import messages
 from ipage.wire import spreadsheet
 
@@ -31,14 +30,10 @@ def build(request: Request, report: Report, span: Span) -> Attachment | None:
     @raise Refusal: If it cannot be mailed.
     """
     mail_route(request, report)
-    found = report_rows.select(request, report, span)
-    first = next(found, None)
-    if first is None and not report.allow_empty:
+    rows, has_found = report_rows.table(request, report, span)
+    if not (has_found or report.allow_empty):
         return None
     data = bytearray(spreadsheet.BOM)
-    rows = report_rows.rows(
-        request, report, span, chain([first] if first else [], found)
-    )
     for line in spreadsheet.lines(rows):
         data += line.encode()
         if len(data) > MAX_BYTES:
@@ -61,7 +56,8 @@ def enqueue(request: Request, report: Report, attachment: Attachment) -> list[Me
 def describe(report: Report, mails: list[Message]) -> str:
     """@raise Refusal: If every address was refused."""
     if not mails:
-        return f'Report "{report.name}" found no messages, so no e-mail is sent.'
+        nouns = "messages" if report.content is Content.MESSAGES else "escalations"
+        return f'Report "{report.name}" found no {nouns}, so no e-mail is sent.'
     queued = ", ".join(mail.address for mail in mails if not mail.finished)
     problems = " ".join(mail.description for mail in mails if mail.finished)
     if not queued:

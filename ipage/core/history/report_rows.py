@@ -1,53 +1,57 @@
-"""The messages that a report finds, as the rows of a spreadsheet."""
+"""What a report finds, as the rows of a spreadsheet."""
 
-import contextlib
 import re
-from collections.abc import Callable, Iterable, Iterator
-from enum import IntEnum
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from enum import Enum
+from itertools import chain, islice
 
-from ipage.core.directory.report_plans import Span, span_on_demand
+from ipage.core.directory.periods import Span
+from ipage.core.history import report_cells, response_times, searching
+from ipage.core.history.report_cells import AnyColumn
 from ipage.core.request import Request
-from ipage.model.codes import label
+from ipage.model.codes import SentStatus, State, label
+from ipage.model.escalation import Escalation
 from ipage.model.message import Message
-from ipage.model.refusal import Undeliverable
-from ipage.model.report import DEFAULT_COLUMNS, FILTERS, Column, Report, TextSearch
+from ipage.model.report import (
+    DEFAULT_COLUMNS,
+    FILTERS,
+    Column,
+    Content,
+    ExtraColumn,
+    Report,
+    TextSearch,
+)
 from ipage.store import history
 from ipage.wire import spreadsheet
 
-Row = list[object]
+Row = Sequence[object]
 
-_CELLS: dict[Column, Callable[[Message], object]] = {
-    Column.MESSAGE_ID: lambda m: m.id,
-    Column.TRANSACTION_ID: lambda m: m.reference,
-    Column.ACCOUNT_ID: lambda m: m.account,
-    Column.CLIENT_IP: lambda m: m.client,
-    Column.ADDRESS: lambda m: m.address,
-    Column.CARRIER_ID: lambda m: m.carrier_id,
-    Column.CARRIER_NAME: lambda m: m.carrier,
-    Column.CARRIER_TYPE: lambda m: label(m.carrier_kind),
-    Column.SENT_STATUS: lambda m: label(m.status),
-    Column.RESULT_CODE: lambda m: m.result and int(m.result),
-    Column.RESULT_DESCRIPTION: lambda m: m.description,
-    Column.MESSAGE_TEXT: lambda m: m.text,
-    Column.DATE_SENT: lambda m: m.finished_at,
-    Column.DATE_RECEIVED: lambda m: m.received_at,
-    Column.PRIORITY: lambda m: int(m.priority),
-    Column.PRIORITY_TEXT: lambda m: label(m.priority),
-    Column.ADDRESS_TYPE: lambda m: label(m.address_type),
-    Column.CONNECTION_TYPE: lambda m: label(m.connection),
-    Column.FRAGMENTS: lambda m: m.fragments,
-    Column.SENT_FRAGMENTS: lambda m: m.fragments_sent,
-    Column.FRAGMENTED: lambda m: m.fragments > 1,
-    Column.SCHEDULED: lambda m: m.scheduled,
-    Column.ESCALATED: lambda m: m.escalated,
-    Column.ACKNOWLEDGED: lambda m: m.acknowledged,
-}
+_ACKNOWLEDGED = (
+    '"Acknowledged" says that the sender was told the outcome. '
+    '"Acknowledged By" is the person who took the page on.'
+)
+_FAILURES = {SentStatus.ERROR, SentStatus.SENT_WITH_ERROR}
 
 
-def lines(request: Request, report: Report) -> Iterator[str]:
-    """The CSV of a report that is run by hand."""
-    span = span_on_demand(request, report)
-    return spreadsheet.lines(rows(request, report, span, select(request, report, span)))
+def lines(request: Request, report: Report, span: Span) -> Iterator[str]:
+    return spreadsheet.lines(table(request, report, span)[0])
+
+
+def table(request: Request, report: Report, span: Span) -> tuple[Iterator[Row], bool]:
+    """Its rows, which are read as they are wanted, and whether it finds anything."""
+    if report.content is Content.RESPONSE_TIMES:
+        times = response_times.by_policy(request, span, _counted_by(report))
+        body, found, nouns = response_times.rows(times), bool(times), "escalations"
+    else:
+        messages = _select(request, report, span)
+        first = list(islice(messages, 1))
+        body = _listed(request, report, chain(first, messages))
+        found, nouns = bool(first), "messages"
+    if not report.include_header:
+        return body, found
+    criteria = (row for row in _criteria(request, report, span) if row[1])
+    ending = [] if found else [[f"There are no {nouns} in this period."]]
+    return chain(criteria, [[]], body, ending), found
 
 
 def file_name(request: Request, title: str) -> str:
@@ -55,26 +59,51 @@ def file_name(request: Request, title: str) -> str:
     return f"{stem}-{request.wall(request.now):%Y%m%d-%H%M}.csv"
 
 
-def _filters(report: Report) -> dict[str, tuple[IntEnum, ...]]:
+def _filters(report: Report) -> dict[str, tuple[Enum, ...]]:
     """Those that narrow anything."""
-    chosen = {name: getattr(report, name) for name in FILTERS}
-    return {k: v for k, v in chosen.items() if 0 < len(v) < len(FILTERS[k])}
+    choices: dict[str, Sequence[Enum]] = {**FILTERS, "states": list(State)}
+    if report.content is Content.RESPONSE_TIMES:
+        choices = {"priorities": FILTERS["priorities"]}
+    chosen = {name: getattr(report, name) for name in choices}
+    return {k: v for k, v in chosen.items() if 0 < len(v) < len(choices[k])}
 
 
-def select(request: Request, report: Report, span: Span) -> Iterator[Message]:
+def _counted_by(report: Report) -> Callable[[Escalation], bool]:
+    accounts, matches = _accounts(report), _matcher(report)
+    return lambda escalation: (
+        (not accounts or escalation.account.casefold() in accounts)
+        and (
+            not report.priorities or escalation.plan.page.priority in report.priorities
+        )
+        and matches(escalation.plan.page.text)
+    )
+
+
+def _accounts(report: Report) -> set[str]:
+    return {name.strip().casefold() for name in report.accounts}
+
+
+def _select(request: Request, report: Report, span: Span) -> Iterator[Message]:
     """Whoever wrote the report, it sees only what the actor may."""
+    filters = _filters(report)
+    # iPP has no status for a page that was cancelled, and calls it an error.
+    of_failures = not _FAILURES.isdisjoint(filters.get("statuses", ()))
     wanted = history.Filter(
+        without_cancelled=of_failures and State.CANCELLED not in report.states,
         account_id=request.visible_account,
         since=span.since,
         before=span.before,
         carrier_ids=report.carrier_ids,
-        **_filters(report),  # type: ignore[arg-type]
+        **filters,  # type: ignore[arg-type]
     )
     order = report.sort_by if report.sorted else Column.MESSAGE_ID
     ascending = report.ascending or not report.sorted
-    accounts = {name.strip().casefold() for name in report.accounts}
-    addresses = _spellings(request, report.addresses)
-    matches = _matcher(report)
+    accounts, matches = _accounts(report), _matcher(report)
+    addresses = {
+        spelling.casefold()
+        for address in report.addresses
+        for spelling in searching.spellings(request, address)
+    }
     for message in history.stream(request.tx, wanted, order, ascending=ascending):
         # Reports' own mail is left out, or none could ever be empty again.
         if (
@@ -84,16 +113,6 @@ def select(request: Request, report: Report, span: Span) -> Iterator[Message]:
             and matches(message.text)
         ):
             yield message
-
-
-def _spellings(request: Request, addresses: tuple[str, ...]) -> set[str]:
-    """Each address as given, and as each carrier would have stored it."""
-    found = {address.strip() for address in addresses}
-    for address in addresses:
-        for route in request.routes:
-            with contextlib.suppress(Undeliverable):
-                found.add(route.check_address(address))
-    return {address.casefold() for address in found}
 
 
 def _matcher(report: Report) -> Callable[[str], bool]:
@@ -109,20 +128,20 @@ def _matcher(report: Report) -> Callable[[str], bool]:
     return lambda text: enough(each.search(fold(text)) for each in patterns)
 
 
-def rows(
-    request: Request, report: Report, span: Span, messages: Iterable[Message]
+def _listed(
+    request: Request, report: Report, messages: Iterable[Message]
 ) -> Iterator[Row]:
-    if report.include_header:
-        yield from (row for row in _criteria(request, report, span) if row[1])
-        yield []
-    columns = report.columns or DEFAULT_COLUMNS
+    columns = _columns(report)
     yield [_title(column.name) for column in columns]
-    empty = True
-    for message in messages:
-        empty = False
-        yield [_cell(request, _CELLS[column](message)) for column in columns]
-    if empty and report.include_header:
-        yield ["There are no messages in this period."]
+    for values in report_cells.of(request.tx, columns, messages):
+        yield [_cell(request, value) for value in values]
+
+
+def _columns(report: Report) -> Sequence[AnyColumn]:
+    """Unless its columns are chosen, a report that picks states says which each has."""
+    if report.extra_columns or report.columns not in ((), DEFAULT_COLUMNS):
+        return *report.columns, *report.extra_columns
+    return *DEFAULT_COLUMNS, *([ExtraColumn.STATE] if report.states else [])
 
 
 def _title(name: str) -> str:
@@ -148,7 +167,10 @@ def _criteria(request: Request, report: Report, span: Span) -> Iterator[Row]:
         ]
     for name, choices in _filters(report).items():
         yield [_title(name), ", ".join(map(label, choices))]
-    for name in ("carrier_ids", "addresses", "accounts"):
+    of_messages = report.content is Content.MESSAGES
+    for name in (
+        ("carrier_ids", "addresses", "accounts") if of_messages else ["accounts"]
+    ):
         yield [_title(name), ", ".join(map(str, getattr(report, name)))]
     if report.search.strip():
         how = [
@@ -157,6 +179,8 @@ def _criteria(request: Request, report: Report, span: Span) -> Iterator[Row]:
             "parts of words" if report.partial_match else "whole words",
         ]
         yield [f"Text ({', '.join(how)})", report.search]
-    if report.sorted:
+    if of_messages and Column.ACKNOWLEDGED in report.columns:
+        yield ["Note", _ACKNOWLEDGED]
+    if of_messages and report.sorted:
         direction = "ascending" if report.ascending else "descending"
         yield ["Sorted By", f"{_title(report.sort_by.name)}, {direction}"]

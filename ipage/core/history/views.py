@@ -16,7 +16,16 @@ from ipage.model.message import Attempt, Message, Move, Via
 from ipage.model.news import Arrival
 from ipage.model.outbox import OutboxEntry
 from ipage.model.responder import Answer, Verdict
-from ipage.store import answers, escalations, history, messages, news, outbox, queue
+from ipage.store import (
+    answers,
+    escalation_history,
+    escalations,
+    history,
+    messages,
+    news,
+    outbox,
+    queue,
+)
 from ipage.store.transaction import Transaction
 
 R = TypeVar("R")
@@ -278,15 +287,10 @@ def oldest_first(
 ) -> Iterator[MessageRecord]:
     """Read in chunks, so that no transaction stays open for a slow consumer."""
     with reading() as tx:
-        start = history.start_of_last(tx, wanted, last) if last else 0
-    while True:
-        with reading() as tx:
-            found = history.after(tx, wanted, start, history.SLICE)
-            records = of_messages(tx, found, zone)
-        if not records:
-            return
-        yield from records
-        start = records[-1].id
+        ids = history.last_ids(tx, wanted, last)
+    for message, record in _in_slices(reading, ids, zone):
+        if wanted.state in (None, message.state):
+            yield record
 
 
 def of_queue(
@@ -341,9 +345,12 @@ def of_escalations(
     limit: int,
     scope: escalations.Scope | None = None,
     before: int | None = None,
+    wanted: Filter | None = None,
 ) -> list[EscalationRecord]:
     """Newest first."""
-    found = escalations.newest(tx, scope=scope, state=state, before=before, limit=limit)
+    found = escalation_history.newest(
+        tx, wanted or Filter(), scope, state, before, limit
+    )
     return _of_escalations(tx, found, zone)
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from attrs import evolve, frozen
 
-from ipage.core.directory import entries, preferences, recipients
+from ipage.core.directory import entries, preferences, recipients, report_plans
 from ipage.core.directory.flat_groups import (
     FlatGroups,
     rotas_as_contacts,
@@ -88,6 +88,8 @@ def load_objects(request: Request, asked: Asked) -> str:
 def _listing(request: Request, asked: Asked, found: list[Any]) -> str:
     if asked.kind is Group:
         return asked.answer(asked.layout, asked.groups.flattened(request, found))
+    if asked.kind is Report:
+        return asked.answer(asked.layout, (report.in_days() for report in found))
     return asked.answer(asked.layout, found)
 
 
@@ -104,6 +106,8 @@ def save_object(request: Request, asked: Asked) -> None:
     entry = evolve(entry, **{field: getattr(old, field) for field in unseen})
     if isinstance(entry, Group):
         entry = asked.groups.as_saved(request, old, entry)
+    if isinstance(entry, Report):
+        entry = report_plans.as_saved_by_client(old, entry)
     entries.save(request, with_rotas_apart(request, old, entry))
 
 

@@ -7,6 +7,7 @@ from attrs import asdict, frozen
 from ipage.core.history import activity, answering
 from ipage.core.history.activity import Part
 from ipage.core.history.overview import CarrierRecord
+from ipage.core.history.searching import Search
 from ipage.core.history.views import EscalationRecord, InboxRecord, MessageRecord
 from ipage.core.request import Request
 from ipage.model.account import Account
@@ -22,15 +23,11 @@ operations = Operations()
 
 
 @frozen(kw_only=True)
-class MessageSearch(Paging):
-    """
-    @ivar carrier: Its name or id.
-    @ivar search: Words that must all be in the text, contact, address or account.
-    """
+class MessageSearch(Search, Paging):
+    """@ivar carrier: Its name or id."""
 
     state: State | None = None
     carrier: str = ""
-    search: str = ""
 
 
 @operations.add_search(
@@ -131,7 +128,7 @@ async def carriers(call: Call, account: Account) -> list[CarrierRecord]:
 
 
 @frozen(kw_only=True)
-class EscalationSearch(Paging):
+class EscalationSearch(Search, Paging):
     state: Standing | None = None
 
 
@@ -142,7 +139,7 @@ class EscalationSearch(Paging):
     gives=Listing("escalations", EscalationRecord, paged=True),
 )
 def escalations(request: Request, query: EscalationSearch) -> Part[EscalationRecord]:
-    return activity.newest_escalations(request, query.state, query.limit, query.before)
+    return activity.newest_escalations(request, **asdict(query))
 
 
 @operations.add(

@@ -4,16 +4,16 @@ from typing import Any
 
 from attrs import evolve, frozen
 
-from ipage.core.directory import entries
+from ipage.core.directory import entries, report_plans
 from ipage.core.request import Request
 from ipage.model import masks
 from ipage.model.account import Account
 from ipage.model.directory import Entry
 from ipage.model.duty import Rota
-from ipage.web import downloads
-from ipage.web.api import rotas, shapes
+from ipage.model.report import Report
+from ipage.web.api import reports, rotas, shapes
 from ipage.web.api.operation import Listing, Operations
-from ipage.web.exchange import Answer, Call
+from ipage.web.exchange import Call
 
 # They may be sent back as they were read, and are ignored.
 SET_BY_SERVER = (
@@ -104,6 +104,12 @@ def _add_operations(cls: type[Entry]) -> None:
         def save(request: Request) -> Entry:
             old = entries.get(request, cls, id)
             new: Entry = masks.plain(evolve(masks.packed(old), **changes))
+            if (
+                isinstance(old, Report)
+                and isinstance(new, Report)
+                and "period" not in changes
+            ):
+                new = report_plans.with_dates_in_force(old, new)
             return _put(request, new, query)
 
         return await call.write(account, save)
@@ -115,8 +121,4 @@ def _add_operations(cls: type[Entry]) -> None:
 
 for _cls in entries.KINDS:
     _add_operations(_cls)
-
-
-@operations.add("GET", "/reports/<int:id>/csv", "Run a report.", gives=Answer)
-async def run_report(call: Call, account: Account, id: int) -> Answer:
-    return await downloads.of_report(call, account, id)
+operations += reports.operations

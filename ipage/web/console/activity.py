@@ -11,7 +11,8 @@ from ipage.core.request import Request
 from ipage.model.codes import State
 from ipage.model.escalation import Standing
 from ipage.model.responder import Verdict
-from ipage.web.console import timeline
+from ipage.web.console import timeline, wording
+from ipage.web.console.fields import Form
 from ipage.web.console.visit import Screens, Values, Visit
 from ipage.web.exchange import Answer
 
@@ -20,9 +21,18 @@ ROWS = 50
 screens = Screens()
 
 
+def _terms(form: Form) -> Values:
+    """The fields of a `Search`."""
+    return {
+        "search": form.search,
+        **{name: form.text(name) for name in ("to", "cause", "since", "until")},
+        **{name: form.id(name) for name in ("escalation", "batch")},
+    }
+
+
 @screens.get("/messages")
 async def messages(visit: Visit) -> Answer:
-    form = visit.form
+    form, terms = visit.form, _terms(visit.form)
 
     def gather(request: Request) -> Values:
         part = activity.newest(
@@ -31,9 +41,10 @@ async def messages(visit: Visit) -> Answer:
             before=form.id("before"),
             state=form.choice("state", State),
             carrier=form.text("carrier"),
-            search=form.search,
+            wordings=wording.WHAT_HAPPENED,
+            **terms,
         )
-        return {"part": part, "states": list(State)}
+        return {"part": part, "states": list(State), "is_search": any(terms.values())}
 
     return await visit.show("messages.html", gather)
 
@@ -98,14 +109,16 @@ async def duty(visit: Visit) -> Answer:
 
 @screens.get("/escalations")
 async def escalations(visit: Visit) -> Answer:
-    before = visit.form.id("before")
+    before, terms = visit.form.id("before"), _terms(visit.form)
+    is_search = any(terms.values())
     return await visit.show(
         "escalations.html",
         lambda request: {
-            "part": activity.newest_escalations(request, None, ROWS, before),
+            "part": activity.newest_escalations(request, None, ROWS, before, **terms),
             "unseen": activity.count_unseen(request),
+            "is_search": is_search,
         },
-        urgent=True,
+        urgent=not is_search,
     )
 
 

@@ -9,12 +9,15 @@ from ipage.core.directory import (
     import_plans,
     sheet_reading,
 )
+from ipage.core.directory.periods import Span
 from ipage.core.history import report_mail
 from ipage.core.request import Request
 from ipage.model.directory import Contact
 from ipage.model.refusal import Refusal
+from ipage.model.report import Report
 from ipage.timing import sleep
 from ipage.web import downloads
+from ipage.web.console.editors import report as report_form
 from ipage.web.console.visit import Screens, Values, Visit
 from ipage.web.exchange import MAX_BODY, Answer
 from ipage.wire.contact_sheet import Choices, ContactSheet
@@ -99,12 +102,19 @@ async def export_contacts(visit: Visit) -> Answer:
 
 
 @screens.get("/reports/<int:id>/csv")
+@screens.post("/reports/<int:id>/csv")
 async def run_report(visit: Visit, id: int) -> Answer:
-    return await downloads.of_report(visit.call, visit.account, id)
+    def find(request: Request) -> tuple[Report, Span]:
+        return report_form.as_shown(
+            request, entries.get(request, Report, id), visit.form
+        )
+
+    return await downloads.of_report(visit.call, visit.account, find)
 
 
 @screens.post("/reports/<int:id>/mail")
 async def mail_report(visit: Visit, id: int) -> Answer:
     with downloads.one_report_at_a_time():
-        report, mails = await visit.switchboard.mail_report(visit.account, id)
+        as_shown = partial(report_form.as_shown, form=visit.form)
+        report, mails = await visit.switchboard.mail_report(visit.account, id, as_shown)
     return visit.done(f"/reports/{id}", report_mail.describe(report, mails))

@@ -7,7 +7,7 @@ from ipage.core.directory.graph.snapshot import Snapshot
 from ipage.core.request import Request
 from ipage.model.directory import Contact, Folder, Group, Template
 from ipage.model.duty import Policy, Rota
-from ipage.model.report import AutoPeriod, Report
+from ipage.model.report import Report
 from ipage.model.schedule import Repeat, Schedule
 from ipage.web.console.wording import counted
 
@@ -49,7 +49,7 @@ def of(request: Request, listed: Listed) -> str:
             needs = short or f"needs {entry.needs} people"
             return f"{summary}; {needs}" if entry.needs > 1 else summary
         case Report(auto=True):
-            unit = "hour" if entry.auto_period is AutoPeriod.HOURLY else "day"
+            unit = _UNITS[Repeat[entry.auto_period.name]]
             return f"Mailed every {_every(entry.auto_interval, unit)}"
     return "Run on request"
 

@@ -68,6 +68,7 @@ _REASONS: dict[Why, tuple[Result, ...]] = {
         Result.IPP_PROTOCOL_ERROR,
     ),
 }
+WHAT_HAPPENED = {each: why.what for why, kin in _REASONS.items() for each in kin}
 _BY_NAME = {f"SMR_{each.name}": why for why, kin in _REASONS.items() for each in kin}
 
 # The rest are stored for iPP clients, and govern nothing.

@@ -3,6 +3,7 @@
 
 const forms = (() => {
   const PATIENCE = 30000;
+  const REPORT_PATIENCE = 900000;
   const notice = document.getElementById("notice");
   const dialog = document.getElementById("confirm");
   const unsettled = new Set();
@@ -56,7 +57,17 @@ const forms = (() => {
 
   function ask(form, button, more) {
     const options = { method: "POST", body: bodyOf(form, button, more) };
-    return live.ask(form.getAttribute("action"), options, PATIENCE).catch(() => null);
+    const url = button?.getAttribute("formaction") ?? form.getAttribute("action");
+    const patience = button?.matches("[data-stay]") ? REPORT_PATIENCE : PATIENCE;
+    return live.ask(url, options, patience).catch(() => null);
+  }
+
+  function download(file) {
+    const link = document.createElement("a");
+    link.href = URL.createObjectURL(file);
+    link.download = file.name;
+    link.click();
+    setTimeout(() => URL.revokeObjectURL(link.href), PATIENCE);
   }
 
   // Posts the form if the answer is yes, confirming just the effects that were shown.
@@ -87,6 +98,11 @@ const forms = (() => {
       return complain(form, doubt);
     }
     const answer = await ask(form, button, more);
+    if (answer?.ok && button?.matches("[data-stay]")) {
+      // Nothing was saved, so what has been typed must stay.
+      form.ariaBusy = "false";
+      return answer.file ? download(answer.file) : tell(answer.json.notice, false);
+    }
     if (answer?.ok && answer.json) {
       // It stays busy until the next page is here.
       if (answer.json.notice) sessionStorage.notice = JSON.stringify(answer.json);

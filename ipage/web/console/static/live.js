@@ -11,7 +11,7 @@ const live = (() => {
   let timer;
   let latest = 0;
 
-  // Gives {status, page} or {status, json}. Throws if the server does not answer.
+  // Gives a status, and a page, json or file. Throws if the server does not answer.
   async function ask(url, options = {}, patience = PATIENCE) {
     const abort = new AbortController();
     const limit = setTimeout(() => abort.abort(), patience);
@@ -23,6 +23,8 @@ const live = (() => {
         const json = await answer.json();
         return { status, ok, json, cause: json.cause };
       }
+      const name = answer.headers.get("Content-Disposition")?.match(/"(.+)"/)?.[1];
+      if (name) return { status, ok, file: new File([await answer.blob()], name) };
       const page = parse(await answer.text());
       return { status, ok, page, cause: page.getElementById("cause")?.textContent };
     } finally {

@@ -29,7 +29,6 @@ from ipage.model.report import (
     ReportEmail,
     TextSearch,
 )
-from ipage.wire import spreadsheet
 from tests.logic.rig import FakeCarrier, SiteCase, at, route
 
 TEXT = (Column.MESSAGE_TEXT,)
@@ -44,10 +43,7 @@ MAILED = {
 
 def table(request, report):
     span = report_plans.span_on_demand(request, report)
-    rows = report_rows.rows(
-        request, report, span, report_rows.select(request, report, span)
-    )
-    return list(csv.reader(spreadsheet.lines(rows)))
+    return list(csv.reader(report_rows.lines(request, report, span)))
 
 
 class ReportCase(SiteCase):

@@ -1,0 +1,120 @@
+"""How long people take to acknowledge, by policy."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
+
+from attrs import Factory, astuple, define, fields, frozen
+
+from ipage.core.directory import recipients
+from ipage.core.directory.periods import Span
+from ipage.core.escalation import acknowledging
+from ipage.core.history import views
+from ipage.core.request import Request
+from ipage.model.duty import Policy
+from ipage.model.escalation import Escalation, Standing
+from ipage.model.responder import Answer
+from ipage.store import escalation_history
+
+
+@frozen(kw_only=True)
+class PolicyTimes:
+    """
+    The seconds run from the first step to the first acknowledgement, and are null if
+    there has been none.
+
+    @ivar policy: Empty for steps that iPP clients gave themselves.
+    @ivar escalations: The sum of the four counts that follow.
+    @ivar acknowledged: By at least one person. Only these have a time.
+    @ivar unanswered: They ran out of steps, and nobody has acknowledged since.
+    @ivar resolved: Their alarms ended before their steps did.
+    @ivar open: Still waiting for a first acknowledgement.
+    """
+
+    policy: str
+    policy_id: int | None
+    escalations: int
+    acknowledged: int
+    unanswered: int
+    resolved: int
+    open: int
+    median_seconds: float | None
+    p90_seconds: float | None
+    longest_seconds: float | None
+
+
+@define
+class _Tally:
+    name: str = ""
+    seconds: list[float] = Factory(list)
+    others: Counter[Standing] = Factory(Counter)
+
+
+def began_at(escalation: Escalation) -> float:
+    """Nobody can answer while it is held."""
+    return max(escalation.started_at, escalation.plan.page.hold_until or 0)
+
+
+def seconds_to(escalation: Escalation, answer: Answer) -> float:
+    return max(answer.at - began_at(escalation), 0)
+
+
+def by_policy(
+    request: Request,
+    span: Span,
+    counts: Callable[[Escalation], bool] = lambda escalation: True,
+) -> list[PolicyTimes]:
+    """Of those that the actor may see, and that began in the span. By name."""
+    tx, scope = request.tx, acknowledging.scope_of(request)
+    tallies: dict[int | None, _Tally] = defaultdict(_Tally)
+    for some in escalation_history.open_during(tx, span.since, span.before, scope):
+        wanted = [it for it in some if began_at(it) in span and counts(it)]
+        taken = views.acknowledgements(tx, [escalation.id for escalation in wanted])
+        for escalation in wanted:
+            tally = tallies[escalation.plan.page.to.policy_id]
+            tally.name = escalation.policy
+            if answers := taken.get(escalation.id):
+                tally.seconds.append(seconds_to(escalation, answers[0]))
+            else:
+                tally.others[_without_answer(escalation)] += 1
+    found = [_summed(request, id, tally) for id, tally in tallies.items()]
+    return sorted(found, key=lambda row: (row.policy.casefold(), row.policy_id or 0))
+
+
+def _without_answer(escalation: Escalation) -> Standing:
+    """That its alarm has ended since does not make up for running out."""
+    ran_out = escalation.exhausted_at and escalation.state is not Standing.OPEN
+    return Standing.EXHAUSTED if ran_out else escalation.state
+
+
+def _summed(request: Request, id: int | None, tally: _Tally) -> PolicyTimes:
+    policy = recipients.visible(request, Policy, id) if id else None
+    seconds = sorted(tally.seconds)
+    return PolicyTimes(
+        policy=policy.name if policy else tally.name,
+        policy_id=id,
+        escalations=len(seconds) + tally.others.total(),
+        acknowledged=len(seconds),
+        unanswered=tally.others[Standing.EXHAUSTED],
+        resolved=tally.others[Standing.RESOLVED],
+        open=tally.others[Standing.OPEN],
+        median_seconds=_percentile(seconds, 50),
+        p90_seconds=_percentile(seconds, 90),
+        longest_seconds=_percentile(seconds, 100),
+    )
+
+
+def _percentile(ordered: Sequence[float], percent: int) -> float | None:
+    """Between the two nearest, like a spreadsheet's PERCENTILE. To a tenth."""
+    if not ordered:
+        return None
+    place = (len(ordered) - 1) * percent / 100
+    below, above = ordered[math.floor(place)], ordered[math.ceil(place)]
+    return round(float(below + (above - below) * (place % 1)), 1)
+
+
+def rows(found: Sequence[PolicyTimes]) -> Iterator[Sequence[object]]:
+    """For a spreadsheet, with the headings."""
+    headings = [field.name.replace("_", " ").title() for field in fields(PolicyTimes)]
+    return chain([headings], map(astuple, found))
