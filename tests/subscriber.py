@@ -2,13 +2,26 @@
 
 import base64
 import json
+import sys
 
+import pytest
 from twisted.internet import reactor
 
 from ipage.testing import WebhookReceiver
-from tests.world import toml, until
+from tests.world import missing, toml, until
 
 SECRET = "whsec_" + base64.b64encode(bytes(range(32))).decode()
+
+
+def verifier(secret=SECRET):
+    """Standard Webhooks' own library. Only PyPI has it."""
+    if sys.prefix == sys.base_prefix:
+        pytest.importorskip("standardwebhooks", reason="Debian does not have it")
+    try:
+        from standardwebhooks import Webhook
+    except ImportError:
+        missing("standardwebhooks, from PyPI")
+    return Webhook(secret)
 
 
 class Subscriber:

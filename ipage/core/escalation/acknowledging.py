@@ -3,13 +3,14 @@
 from attrs import evolve
 
 from ipage.core.accounts import ties
-from ipage.core.escalation import ending, people, verdicts
+from ipage.core.escalation import ending, events, people, verdicts
 from ipage.core.escalation.ending import UNANSWERED_SECONDS as UNANSWERED_SECONDS
 from ipage.core.escalation.ending import was_paged as was_paged
 from ipage.core.escalation.people import Person
 from ipage.core.escalation.verdicts import Effect
 from ipage.core.request import Request
 from ipage.model.escalation import Escalation, Standing
+from ipage.model.event import EventType
 from ipage.model.refusal import Forbidden, NotFound, Refusal, quote
 from ipage.model.responder import Verdict
 from ipage.store import answers, escalations
@@ -92,6 +93,7 @@ def resolve(tx: Transaction, escalation: Escalation, now: float) -> Escalation:
     """Its alarm is over, so nothing more can join it."""
     escalation = evolve(escalation, alarm="")
     if escalation.state is Standing.ACKNOWLEDGED:
+        events.add(tx, EventType.ESCALATION_RESOLVED, escalation, now)
         return escalations.save(tx, escalation)
     why = "Withdrawn: the alarm is over."
     return ending.end(tx, escalation, Standing.RESOLVED, why, now)

@@ -1,7 +1,6 @@
 """Subscribers to the event log: in the file, and in an embedding program."""
 
 import json
-import sys
 
 import pytest
 from pytest_twisted import ensureDeferred
@@ -11,12 +10,14 @@ from twisted.logger import formatEvent
 
 from ipage.core.admin import subscriber_admin
 from ipage.core.jobs import subscription
+from ipage.model.account import ALL_PERMISSIONS
 from ipage.server import config, subscribers
 from ipage.service import embed
 from ipage.testing import HttpAnswer
 from tests.api import Api
-from tests.subscriber import SECRET, Subscriber
-from tests.world import missing, toml, until
+from tests.console import Operator
+from tests.subscriber import SECRET, Subscriber, verifier
+from tests.world import toml, until
 
 OTHER_SECRET = "whsec_" + "B" * 43
 
@@ -82,12 +83,7 @@ def refusing(subscriber, status=400):
 
 @ensureDeferred
 async def test_the_standard_library_verifies_each_event_with_either_secret(world):
-    if sys.prefix == sys.base_prefix:
-        pytest.importorskip("standardwebhooks", reason="Debian does not have it")
-    try:
-        from standardwebhooks import Webhook, WebhookVerificationError
-    except ImportError:
-        missing("standardwebhooks, from PyPI")
+    stranger = verifier("whsec_" + "C" * 32)
     scada = Subscriber(world, secret=[SECRET, OTHER_SECRET])
     api = start(world, scada)
     await api.send("site:Zoë \N{PAGER}")
@@ -97,9 +93,9 @@ async def test_the_standard_library_verifies_each_event_with_either_secret(world
     for request, event in zip(scada.receiver.taken, in_log, strict=True):
         assert request.headers["content-type"] == "application/json"
         for secret in SECRET, OTHER_SECRET:
-            assert Webhook(secret).verify(request.body, request.headers) == event
-        with pytest.raises(WebhookVerificationError):
-            Webhook("whsec_" + "C" * 32).verify(request.body, request.headers)
+            assert verifier(secret).verify(request.body, request.headers) == event
+        with pytest.raises(Exception, match="No matching signature"):
+            stranger.verify(request.body, request.headers)
 
 
 @ensureDeferred
@@ -135,6 +131,12 @@ async def test_a_failing_one_shows_and_is_caught_up_after_a_restart(world, log):
     status = world.cli("status")
     assert status.exit_code == 1
     assert 'Subscriber "scada" is failing. The server answered' in status.output
+    world.add_account("boss", ALL_PERMISSIONS)
+    operator = Operator(world)
+    await operator.log_in("boss")
+    shown = (await operator.get("/events")).words
+    assert "Subscriber scada is failing" in shown
+    assert "HTTP status 503" in shown
     await world.server.stopService()
     scada.receiver.answers = []
     start(world, scada)

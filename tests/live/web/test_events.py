@@ -8,6 +8,7 @@ from pytest_twisted import ensureDeferred
 
 from ipage.model.account import ALL_PERMISSIONS
 from tests.api import Api
+from tests.console import Operator
 from tests.puppet import start_puppet
 from tests.world import IPAGE, until
 
@@ -66,6 +67,13 @@ async def test_each_account_sees_only_what_it_may(world):
         ("message.sent", 3),
     ]
     assert len(await seen("desk")) == 9
+
+    for name, sees_inbox in ("desk", True), ("ops", False):
+        operator = Operator(world)
+        await operator.log_in(name)
+        page = (await operator.get("/events")).text
+        assert "message_id=1 " in page
+        assert ("&lt;b&gt;stray" in page) == sees_inbox
 
     page = await boss.ok("GET", "events?type=incoming.*&type=*.started&limit=2")
     assert [event["type"] for event in page["events"]] == ["escalation.started"] * 2

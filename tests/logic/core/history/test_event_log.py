@@ -155,7 +155,9 @@ class WhatIsToldTests(Reading, SiteCase):
         self.clock.run_for(20)
         for _ in range(2):
             self.act(acknowledging.by_account, started.id, "test")
-        steps = "started", *["stepped"] * 2, "exhausted", "acknowledged"
+        ended = self.read(acknowledging.get, started.id)
+        self.write(acknowledging.resolve, ended, self.clock.seconds())
+        steps = "started", *["stepped"] * 2, "exhausted", "acknowledged", "resolved"
         self.assertEqual(self.types("esc"), [f"escalation.{step}" for step in steps])
         stepped = self.data("escalation.stepped")
         self.assertEqual(
