@@ -25,6 +25,7 @@ _MODULES = {
     **dict.fromkeys(("cancel", "queue"), "queue"),
     **{name: name for name in ("events", "subscriber")},
     "feed": "feed",
+    "batch": "batch",
     "plugin": "plugin",
     "status": "status",
 }

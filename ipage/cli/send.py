@@ -16,6 +16,8 @@ from twisted.internet.endpoints import HostnameEndpoint, clientFromString
 from twisted.internet.task import react
 from twisted.python.failure import Failure
 
+from ipage.cli import asking
+from ipage.cli.asking import FAILED, UNDECIDED, Asking
 from ipage.cli.carrier_options import carrier_options
 from ipage.cli.options import Member
 from ipage.client import (
@@ -37,8 +39,7 @@ from ipage.wire.template import message_text
 
 T = TypeVar("T")
 
-FAILED = 1
-UNDECIDED = 3
+_DEFAULT_TIMEOUT = 60
 
 _HOST_AND_PORT = re.compile(r"(?:\[([^]]+)\]|([^:]+))(?::([0-9]{1,5}))?")
 
@@ -104,9 +105,25 @@ def _values(context: object, option: object, given: tuple[str, ...]) -> dict[str
 @click.option(
     "--timeout",
     type=click.FloatRange(0, 86400, min_open=True),
-    default=60,
     metavar="SECONDS",
-    help="How long to wait for the carrier.  [default: 60]",
+    help="How long to wait for the carrier, or for answers.  "
+    f"[default: {_DEFAULT_TIMEOUT}, or {asking.DEFAULT_TIMEOUT}]",
+)
+@click.option(
+    "--choice",
+    "choices",
+    multiple=True,
+    metavar="TEXT",
+    help="Ask a question with this choice, and count the answers. May be repeated.",
+)
+@click.option("--ask", is_flag=True, help="Ask a question, for answers in free text.")
+@click.option(
+    "--until",
+    metavar="[CHOICE=]N",
+    help="Stop waiting once N people have answered, or have made this choice.",
+)
+@click.option(
+    "--json", "as_json", is_flag=True, help="Print a question's count as JSON."
 )
 @click.option("--no-wait", is_flag=True, help="Succeed as soon as the page is stored.")
 @click.option("--framing", type=click.Choice(["normal", "large"]), default="normal")
@@ -127,7 +144,11 @@ def send(
     read_receipt: bool,
     options: dict[str, str],
     ping: bool,
-    timeout: float,
+    timeout: float | None,
+    choices: tuple[str, ...],
+    ask: bool,
+    until: str | None,
+    as_json: bool,
     no_wait: bool,
     recipients: tuple[str, ...],
     text: str | None,
@@ -146,6 +167,10 @@ def send(
     The exit status is 0 if it was sent, 1 if it was not, and 3 if there is no
     result yet, in which case the server may still send it.
 
+    With --choice or --ask, it waits for the answers and prints their count. The exit
+    status is 0 if everybody has answered, or enough for --until; 1 if no more answers
+    can come; and 3 if the time is up.
+
     With --ping there is no TEXT. The exit status is 0 if every device is in reach, 1
     if any is not, and otherwise 3.
     """
@@ -159,6 +184,13 @@ def send(
         raise click.UsageError("Give at least one RECIPIENT, and a TEXT.")
     if values and not template:
         raise click.UsageError("--value needs a --template.")
+    ask = ask or bool(choices)
+    if ping and ask:
+        raise click.UsageError("With --ping, ask no question.")
+    if (as_json or until is not None) and not ask:
+        raise click.UsageError("--json and --until need a --choice, or --ask.")
+    enough = None if until is None else asking.read_enough(until, choices)
+    seconds = timeout or (asking.DEFAULT_TIMEOUT if ask else _DEFAULT_TIMEOUT)
     source = click.get_current_context().get_parameter_source("priority")
     endpoint = _endpoint(reactor, server)
     password = _password()
@@ -179,20 +211,23 @@ def send(
     async def converse(client: Client) -> int:
         nonlocal page, recipients
         if template:
-            found = await _answer(reactor, timeout, client.template(template))
+            found = await _answer(reactor, seconds, client.template(template))
             recipients = recipients or _recipients_of(found)
             wording = message_text(found.name, found.text, page.text, values)
             page = evolve(page, text=wording)
             if found.priority and source is ParameterSource.DEFAULT:
                 page = evolve(page, priority=found.priority)
         if ping:
-            asking = client.presence(*recipients, text or "")
-            devices = await _answer(reactor, timeout, asking)
+            pinging = client.presence(*recipients, text or "")
+            devices = await _answer(reactor, seconds, pinging)
             return _worst(list(map(_report_presence, devices)))
+        if ask:
+            question = Asking(reactor, choices, enough, seconds, not no_wait, as_json)
+            return await question.run(client, page, recipients)
         destinations = await _destinations(client, recipients)
         if page.has_extras:
             # Whether one recipient can do without an option depends on the others.
-            await _answer(reactor, timeout, client.check_extras(page, recipients))
+            await _answer(reactor, seconds, client.check_extras(page, recipients))
         pages = [
             evolve(
                 page,
@@ -203,7 +238,7 @@ def send(
             )
             for to in destinations
         ]
-        return await _run(reactor, client, pages, timeout, not no_wait)
+        return await _run(reactor, client, pages, seconds, not no_wait)
 
     async def main(reactor: Any) -> None:
         try:
@@ -237,10 +272,10 @@ def _recipients_of(template: TemplateToSend) -> tuple[str, ...]:
     return (template.recipient,)
 
 
-async def _answer(reactor: Any, seconds: float, asking: Coroutine[Any, Any, T]) -> T:
+async def _answer(reactor: Any, seconds: float, request: Coroutine[Any, Any, T]) -> T:
     """For a request of ipage's own, which another server may refuse or ignore."""
     try:
-        return await Deferred.fromCoroutine(asking).addTimeout(seconds, reactor)
+        return await Deferred.fromCoroutine(request).addTimeout(seconds, reactor)
     except TimedOut:
         raise RequestFailed("No answer in time. Nobody was paged.") from None
     except RequestFailed as error:

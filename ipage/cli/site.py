@@ -122,6 +122,10 @@ class Site(ExitStack):
         with self.reading() as tx:
             yield self._request(routes, tx, _ANYONE)
 
+    def for_anyone(self, tx: Transaction) -> Request:
+        """A request that is held to no account's rights."""
+        return self._request(self.assembly.routes, tx, _ANYONE)
+
     def _request(self, routes: Routes, tx: Transaction, actor: Account) -> Request:
         zone, now = self.config.server.timezone, self.reactor.seconds()
         configured = dependants.configured(self.config)

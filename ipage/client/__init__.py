@@ -35,6 +35,7 @@ from ipage.model.report import (
     TextSearch,
 )
 from ipage.model.schedule import Ending, MonthDay, Repeat
+from ipage.model.tally import Batch, BatchPerson, BatchReply
 from ipage.model.twoway import DevicePresence
 from ipage.wire.ipp.layouts import CarrierInfo, Match, Profile, SentMessage
 from ipage.wire.ipp.sending import Page, SendResult
@@ -44,6 +45,9 @@ __all__ = [
     "AddressType",
     "AutoPeriod",
     "BadAnswer",
+    "Batch",
+    "BatchPerson",
+    "BatchReply",
     "CarrierInfo",
     "CarrierKind",
     "Client",

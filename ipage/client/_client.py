@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import count
 from typing import Any, Literal, TypeVar
 
 from attrs import evolve
@@ -23,9 +24,10 @@ from ipage.model.directory import Entry, TypeName
 from ipage.model.masks import Report
 from ipage.model.message import Destination
 from ipage.model.preferences import MessageSettings, SentQuery
+from ipage.model.tally import Batch
 from ipage.model.twoway import DevicePresence
 from ipage.timing import cancel, connect_within
-from ipage.wire.ipp import extras, layouts, sending
+from ipage.wire.ipp import batches, extras, layouts, sending
 from ipage.wire.ipp.codes import (
     SEND,
     SUBJECTS_FOR_ANY_CARRIER,
@@ -208,10 +210,10 @@ class Client:
         while True:
             lookup = self._format(layouts.LOOKUP, Lookup(recipient, len(found)))
             answer = await self._ask(Command.QUERY_RUN, Topic.RECIPIENT, lookup)
-            count, *records = split_records(answer.body) or [""]
+            total, *records = split_records(answer.body) or [""]
             with _reading():
                 found += [_destination(each, self._dialect(answer)) for each in records]
-                if len(found) >= int(count) or not records:
+                if len(found) >= int(total) or not records:
                     return found
 
     async def template(self, name: str) -> TemplateToSend:
@@ -236,6 +238,40 @@ class Client:
         answer = await self._ask(Command.QUERY_RUN, Topic.PRESENCE, body)
         with _reading():
             return extras.parse_devices(answer.body)
+
+    async def ask(
+        self, page: Page, recipients: Iterable[str], choices: Iterable[str] = ()
+    ) -> int:
+        """
+        Have ipage ask typed recipients a question. Return its batch, once it is stored.
+
+        The page's own carrier and address are not used.
+
+        @param choices: With none, the answers are free text.
+        """
+        body = extras.format_page(0, page, self._channel.dialect, recipients, choices)
+        answer = await self._ask(Command.QUERY_RUN, Topic.QUESTION, body)
+        with _reading():
+            return int(answer.body.removesuffix(RS))
+
+    async def batch(self, id: int, *, names: bool = True) -> Batch:
+        """
+        Have ipage count a batch. Only the start of its text is given.
+
+        @param names: With false, its lists are empty, and it is quicker to poll.
+        """
+        records: list[str] = []
+        total = 0
+        for part in count():
+            query = batches.format_query(id, part if names else None)
+            answer = await self._ask(Command.QUERY_RUN, Topic.BATCH, query)
+            records += (more := split_records(answer.body))
+            with _reading():
+                total = total or batches.parse_records(records[:1]).total
+            if not (names and more) or len(records) > total:
+                break
+        with _reading():
+            return batches.parse_records(records)
 
     async def load(self, kind: type[E]) -> list[E]:
         """The account's objects of one kind, such as `Contact`."""

@@ -330,6 +330,11 @@ class Message:
         return self.via or next(outer, None)
 
     @property
+    def first_page_id(self) -> int:
+        """The same for a page and for each time that it is sent again."""
+        return self.resend_of or self.id
+
+    @property
     def pin_to_send(self) -> str:
         """A PIN is for the first address alone, to which failover may come back."""
         return "" if self.itinerary and self.itinerary.at else self.pin

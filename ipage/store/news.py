@@ -15,7 +15,7 @@ from ipage.store.table import MAX_ID, Table, delete_some, marks
 from ipage.store.transaction import Transaction
 
 _HANDOVERS = Table("handovers", Handover, {"progress": Progress, "awaited": bool})
-_ARRIVALS = Table("arrivals", Arrival, {"zone_unknown": bool, "priority": Priority})
+ARRIVALS = Table("arrivals", Arrival, {"zone_unknown": bool, "priority": Priority})
 _ASKED = "SELECT message_id FROM questions WHERE"
 
 
@@ -103,6 +103,15 @@ def unanswered(
     return list({message.id: message for message in moved + here}.values())
 
 
+def closed(
+    tx: Transaction, carrier_id: int, parties: Collection[str], since: float
+) -> list[Message]:
+    """The latest questions that are no longer open, and were sent after `since`."""
+    latest = f"{_ASKED} {_of_party(parties)} AND closed ORDER BY 1 DESC LIMIT 50"
+    clauses = f"WHERE id IN ({latest}) AND finished_at > ?"
+    return MESSAGES.select(tx, clauses, carrier_id, *parties, since)
+
+
 def add_handover(tx: Transaction, handover: Handover) -> Handover:
     return evolve(handover, id=_HANDOVERS.insert(tx, [handover])[0])
 
@@ -173,11 +182,11 @@ def has_arrived(tx: Transaction, carrier_id: int, key: str) -> bool:
 
 
 def add_arrival(tx: Transaction, arrival: Arrival) -> Arrival:
-    return evolve(arrival, id=_ARRIVALS.insert(tx, [arrival])[0])
+    return evolve(arrival, id=ARRIVALS.insert(tx, [arrival])[0])
 
 
 def save_match(tx: Transaction, arrival: Arrival) -> None:
-    _ARRIVALS.update(tx, [arrival], "message_id", "choice")
+    ARRIVALS.update(tx, [arrival], "message_id", "choice")
 
 
 def early_replies(tx: Transaction, handover: Handover, since: float) -> list[Arrival]:
@@ -185,11 +194,11 @@ def early_replies(tx: Transaction, handover: Handover, since: float) -> list[Arr
         WHERE message_id IS NULL AND reference = ? AND carrier_id = ?
         AND received_at >= ? ORDER BY id
     """
-    return _ARRIVALS.select(tx, clauses, handover.reference, handover.carrier_id, since)
+    return ARRIVALS.select(tx, clauses, handover.reference, handover.carrier_id, since)
 
 
 def replies_to(tx: Transaction, ids: Collection[int]) -> dict[int, list[Arrival]]:
-    return _ARRIVALS.by_message(tx, ids)
+    return ARRIVALS.by_message(tx, ids)
 
 
 def inbox(
@@ -199,7 +208,7 @@ def inbox(
     unmatched = "" if with_replies else "AND message_id IS NULL"
     limit = f"LIMIT {last:d}" if last else ""
     clauses = f"WHERE id < ? {unmatched} ORDER BY id DESC {limit}"
-    return _ARRIVALS.select(tx, clauses, before or MAX_ID)[::-1]
+    return ARRIVALS.select(tx, clauses, before or MAX_ID)[::-1]
 
 
 def purge_some_of_inbox(tx: Transaction, before: float) -> int:

@@ -6,7 +6,7 @@ from ipage.core.history import activity
 from ipage.core.history.views import MessageRecord
 from ipage.core.messages import receipts, replies
 from ipage.core.request import Request
-from ipage.core.routing import questions
+from ipage.core.routing.choices import choice_in
 from ipage.model.message import MAX_TEXT, Message
 from ipage.model.news import Arrival
 from ipage.model.refusal import Conflict, Forbidden, Refusal, quote, storable
@@ -30,9 +30,7 @@ def reply(request: Request, id: int, text: str, through: str) -> MessageRecord:
         raise Refusal(f"A reply must have 1 to {MAX_TEXT} characters.")
     choices = page.question.choices
     choice = (
-        choices.index(text)
-        if text in choices
-        else questions.choice_in(text, page.question, str)
+        choices.index(text) if text in choices else choice_in(text, page.question, str)
     )
     if choices and choice is None:
         listed = ", ".join(map(quote, choices))
@@ -64,6 +62,8 @@ def _check_open(request: Request, page: Message) -> None:
         raise Refusal(f"Message {page.id} asks for no reply.")
     if page.in_vain or not page.finished:
         raise Conflict(f"Message {page.id} is {page.state}, so cannot be answered.")
+    if is_own and page.question.choices:
+        return  # They may change their mind.
     for earlier in news.replies_to(request.tx, [page.id]).get(page.id, ()):
         if earlier.choice is not None or not page.question.choices:
             raise Conflict(f"{quote(earlier.sender)} has answered it already.")

@@ -15,7 +15,7 @@ from attrs import Factory, define, evolve, frozen
 from ipage.core.directory import entries, recipients
 from ipage.core.escalation import alarms, all_clear, escalating
 from ipage.core.intake import extras
-from ipage.core.messages import slices, submission
+from ipage.core.messages import batching, slices, submission
 from ipage.core.messages.slices import Slice
 from ipage.core.messages.submission import Admitted
 from ipage.core.request import Request
@@ -45,6 +45,7 @@ class Plan:
     @ivar meant: A person has sent it, so it is no repeat for storm control.
     @ivar told: See `all_clear.Sliced`.
     @ivar notice: Set if `pages` tell of an alarm.
+    @ivar continues: It is more of the send that its connection last stored.
     """
 
     origin: Origin
@@ -53,6 +54,7 @@ class Plan:
     meant: bool = False
     told: frozenset[int] = frozenset()
     notice: alarms.DirectNotice | None = None
+    continues: bool = False
 
     @property
     def may_be_postponed(self) -> bool:
@@ -64,6 +66,8 @@ class Plan:
     def commit(self, request: Request) -> Accepted:
         if self.meant:
             request = evolve(request, repeat_window=None)
+        if self.continues and not request.batches:
+            batching.reopen_last(request, self.origin)
         store = self.notice.commit if self.notice else submission.commit
         accepted = Accepted(store(request, self.pages))
         for asked, _ in self.to_policies:
@@ -161,11 +165,13 @@ class CheckingPlanner:
     """
     Plans submissions, less those whose extras are refused. Those are not stored.
 
+    @ivar continues: See `Plan`.
     @ivar refused: What the latest plan has left out, and why.
     """
 
     origin: Origin
     pages: Sequence[Submission | Unchecked]
+    continues: bool = False
     refused: list[tuple[Submission, Refusal]] = Factory(list)
 
     def plan(self, request: Request) -> Plan:
@@ -178,7 +184,8 @@ class CheckingPlanner:
                 checked.append(_checked(request, page))
             except Refusal as refusal:
                 self.refused.append((page.asked, refusal))
-        return plan_submissions(request, self.origin, checked)
+        plan = plan_submissions(request, self.origin, checked)
+        return evolve(plan, continues=True) if self.continues else plan
 
 
 def _checked(request: Request, page: Unchecked) -> Submission:

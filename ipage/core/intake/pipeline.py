@@ -113,9 +113,15 @@ class Pipeline:
     async def _run_big_first_steps(self, job: Job, accepted: Accepted) -> None:
         """The escalator would do this too, but the sender is owed the pages' ids."""
         database, pages_before = self._database, len(accepted.messages)
+
+        def joining_its_batch(tx: Transaction, account: Account) -> Request:
+            request = self._request(tx, account)
+            request.batches.reopen(accepted.messages[:1])
+            return request
+
         for place, started in enumerate(accepted.escalations):
             if started.step == 0 and started.due_at == started.started_at:
-                pages = await steps.run_if_big(database, self._request, started)
+                pages = await steps.run_if_big(database, joining_its_batch, started)
                 accepted.messages.extend(pages)
                 stored = await database.read(acknowledging.get, started.id)
                 accepted.escalations[place] = evolve(stored, plan=started.plan)

@@ -5,7 +5,7 @@ from functools import cache, partial
 
 from ipage.core.request import Request
 from ipage.model.batch import OpenBatch
-from ipage.model.message import Message
+from ipage.model.message import Message, Origin
 from ipage.store import batches, messages
 
 
@@ -29,6 +29,12 @@ def insert(request: Request, pages: Sequence[Message]) -> list[Message]:
         run.append((page.but(batch=batch.id) if batch.id else page, batch))
     store_run()
     return stored
+
+
+def reopen_last(request: Request, origin: Origin) -> None:
+    """Let a request's pages join the batch that their connection last stored."""
+    if last := batches.last_of_session(request.tx, origin.account.id, origin.session):
+        request.batches.reopen([last])
 
 
 def _with_earlier_steps(

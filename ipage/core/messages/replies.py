@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection
 
 from attrs import evolve
 
-from ipage.core.messages import events, receipts
-from ipage.core.routing import questions
+from ipage.core.messages import answers, events, receipts
+from ipage.core.routing import choices, questions
 from ipage.core.routing.routes import Route
 from ipage.model.codes import SUCCESSFUL, State
 from ipage.model.escalation import Standing
@@ -13,14 +13,13 @@ from ipage.model.message import MAX_TEXT, Message
 from ipage.model.news import Arrival
 from ipage.model.refusal import storable
 from ipage.model.twoway import Incoming
-from ipage.store import escalations, messages, news
+from ipage.store import batches, escalations, messages, news
 from ipage.store.transaction import Transaction
 from ipage.wire import telephone
 
 _CLOCK_SKEW = 120
 # No zone is further behind UTC.
 _WIDEST_ZONE = 12 * 3600
-_LONGEST_DELAY = 7 * 86400
 
 
 def code_for(tx: Transaction, route: Route, address: str) -> str:
@@ -77,10 +76,11 @@ def attach(
     if question is not None and arrival.choice in range(len(question.choices)):
         choice = arrival.choice
     elif question is not None:
-        choice = questions.choice_in(text, question, spell)
-    answers = question and (choice is not None or (text and not question.choices))
-    if answers and not _awaits_acknowledgement(tx, message):
-        news.close_question(tx, message.id)
+        choice = choices.choice_in(text, question, spell)
+    answered = question and (choice is not None or (text and not question.choices))
+    if answered and not _awaits_acknowledgement(tx, message):
+        for id in batches.pages_to_same_person(tx, message):
+            news.close_question(tx, id)
     arrival = evolve(arrival, message_id=message.id, choice=choice)
     news.save_match(tx, arrival)
     events.add_reply(tx, arrival, message)
@@ -132,18 +132,44 @@ def by_sender(tx: Transaction, route: Route, arrival: Arrival) -> Message | None
         return named[0] if len(named) == 1 else None
     if news.with_code(tx, route.id, keys, questions.numbers_in(arrival.text)):
         return None  # It mentions another question, and may be about that.
-    asked = open_questions(tx, route, arrival)
+    still_open = open_questions(tx, route, arrival)
+    asked = still_open or _last_answered(tx, route, arrival)
     # One that may not have left yet can make a reply ambiguous, but cannot take it:
     # carriers fetch what was waiting just before they send.
-    if len(asked) != 1 or not was_sent_before(asked[0], arrival):
+    sent = [page for page in asked if was_sent_before(page, arrival)]
+    if not sent or len({page.first_page_id for page in asked}) > 1:
         return None
-    question = asked[0].question
-    assert question is not None
-    if question.choices:
-        chose = questions.choice_in(arrival.text, question, route.spell)
-        return None if chose is None else asked[0]
-    # Its sender may have meant another question, and mistyped the code.
-    return None if questions.starts_like_a_code(arrival.text) else asked[0]
+    page = max(sent, key=lambda page: page.id)
+    assert page.question is not None
+    if not page.question.choices:
+        # Its sender may have meant another question, and mistyped the code.
+        mistyped = questions.starts_like_a_code(arrival.text)
+        return page if still_open and not mistyped else None
+    if choices.choice_in(arrival.text, page.question, route.spell) is None:
+        return None
+    return page if still_open or not batches.is_paged_since(tx, page) else None
+
+
+def _last_answered(tx: Transaction, route: Route, arrival: Arrival) -> list[Message]:
+    """
+    The pages of the question about which its sender may have changed their mind.
+
+    That is the last one asked, unless they have answered another since it was sent.
+    """
+    keys = telephone.index_keys(arrival.sender)
+    since = arrival.received_at - route.settings.reply_window
+    closed = _shown_to(route, arrival.sender, news.closed(tx, route.id, keys, since))
+    if not closed:
+        return []
+    last = max(closed, key=lambda page: (page.finished_at, page.id))
+    own = [page for page in closed if page.first_page_id == last.first_page_id]
+    replies = news.replies_to(tx, [page.id for page in closed])
+    own_replies = [reply for page in own for reply in replies.pop(page.id, [])]
+    if last.escalation_id or answers.latest(own_replies, last.question) is None:
+        return []
+    asked_at = min(page.finished_at or 0 for page in own)
+    others = (reply for some in replies.values() for reply in some)
+    return [] if any(reply.received_at >= asked_at for reply in others) else own
 
 
 def may_have_arrived(message: Message) -> bool:
@@ -157,4 +183,4 @@ def was_sent_before(message: Message, arrival: Arrival) -> bool:
         return False
     early = message.finished_at - (arrival.sent_at or arrival.received_at)
     allowed = _CLOCK_SKEW + (_WIDEST_ZONE if arrival.zone_unknown else 0)
-    return not allowed < early < _LONGEST_DELAY
+    return not allowed < early < answers.LONGEST_DELAY

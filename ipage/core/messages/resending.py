@@ -1,5 +1,6 @@
 """Giving a message another try, on request."""
 
+from collections.abc import Sequence
 from datetime import tzinfo
 
 from attrs import evolve
@@ -7,6 +8,7 @@ from attrs import evolve
 from ipage.core.accounts import accounts
 from ipage.core.directory import directory_only, recipients
 from ipage.core.messages import following, readdressing, submission
+from ipage.core.messages.submission import Admitted
 from ipage.core.request import Request
 from ipage.core.routing.routes import Routes
 from ipage.model.account import Account
@@ -42,17 +44,28 @@ def retry(
 
 def resend(request: Request, origin: Origin, message: Message) -> Message:
     """Queue a new message like one that has ended, to its contact's address now."""
+    [copy] = commit(request, [plan(request, origin, message)])
+    if copy.refused:
+        raise Refusal(copy.description)
+    return copy
+
+
+def plan(request: Request, origin: Origin, message: Message) -> Admitted:
+    """The half of `resend` that only reads. The copy is in the same batch."""
     if not message.finished:
         raise Conflict(f"Message {message.id} is still {message.state}.")
     if message.attachment_id is not None:
         raise Refusal("Its attachment has not been kept. Run the report again.")
     to = directory_only.permitted(request, _destination_now(request, message))
     asked = readdressing.asked_again(message, to)
+    [page] = submission.plan(request, origin, [asked])
+    copy = page.message.but(batch=message.batch, resend_of=message.first_page_id)
+    return page._replace(message=copy)
+
+
+def commit(request: Request, planned: Sequence[Admitted]) -> list[Message]:
     # Someone means it, so it is no repeat for storm control to hold back.
-    [copy] = submission.submit(evolve(request, repeat_window=None), origin, [asked])
-    if copy.refused:
-        raise Refusal(copy.description)
-    return copy
+    return submission.commit(evolve(request, repeat_window=None), planned)
 
 
 def whereto(message: Message) -> str:

@@ -1,4 +1,4 @@
-"""Putting a question in words, and understanding the answer."""
+"""Putting a question in words, and finding its code in a reply."""
 
 import re
 import secrets
@@ -29,7 +29,7 @@ def check(question: Question) -> None:
         if not (choice.strip() and choice.isprintable()) or len(choice) > MAX_CHOICE:
             cause = f"A choice must be one line of 1 to {MAX_CHOICE} characters."
             raise Undeliverable(Result.IPP_PROTOCOL_ERROR, cause)
-        if _plain(choice) in map(_plain, choices[:index]):
+        if plain(choice) in map(plain, choices[:index]):
             cause = f"The choice {quote(choice)} is offered twice."
             raise Undeliverable(Result.IPP_PROTOCOL_ERROR, cause)
 
@@ -90,26 +90,11 @@ def without_code(text: str, code: str) -> str:
     return bare.strip()
 
 
-def choice_in(text: str, question: Question, spell: Callable[[str], str]) -> int | None:
-    """
-    Which choice a reply makes, by its number or in its words, if just one.
-
-    @param spell: How the carrier showed the choices to the person.
-    """
-    answer = _plain(text)
-    matches = set()
-    for index, choice in enumerate(question.choices):
-        for words in {_plain(choice), _plain(spell(choice))}:
-            if answer in (str(index + 1), words, f"{index + 1} {words}"):
-                matches.add(index)
-    return matches.pop() if len(matches) == 1 else None
-
-
 def digits_in_ascii(text: str) -> str:
     return re.sub(r"\d", lambda digit: str(int(digit[0])), text)
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """Without case, or the punctuation around words. "Yes?" is not "yes"."""
     text = digits_in_ascii(normalize("NFKC", text)).casefold()
     words = [

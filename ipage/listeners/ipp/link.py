@@ -55,6 +55,8 @@ class Link(CoreConversation):
         self.settings = settings
         self.version = V1_2
         self.subjects_for_email = True
+        # A batch's id, and the parts of its count while a client is reading them.
+        self.counted_batch: tuple[int, list[str]] = 0, []
         self.groups = FlatGroups()
         self.lookups = Lookups()
         self.latest = Frame(Command.CONNECT, Connect.REQUEST)

@@ -9,13 +9,12 @@ from ipage.core.accounts.passwords import weakness
 from ipage.core.history import report_mail
 from ipage.core.intake import ordering
 from ipage.core.request import Request, asked_through
-from ipage.listeners.ipp import handlers
+from ipage.listeners.ipp import batches, handlers
 from ipage.listeners.ipp.handlers import Asked
 from ipage.listeners.ipp.link import Link, TooBig
 from ipage.model.account import Account
 from ipage.model.codes import ConnectionType
 from ipage.model.message import Origin
-from ipage.model.order import Order
 from ipage.model.refusal import AccountDisabled, Refusal, quote
 from ipage.wire.ipp import extras, layouts, logins
 from ipage.wire.ipp.codes import (
@@ -85,17 +84,7 @@ async def _run_report(link: Link, account: Account, request: Frame) -> str:
 
 async def _check_extras(link: Link, account: Account, request: Frame) -> str:
     page, to = extras.parse_check(request.body, link.dialect(request.delimiter))
-    order = Order(
-        tuple(to),
-        page.text,
-        priority=page.priority,
-        subject=page.subject,
-        pin=page.pin,
-        coverage=page.coverage,
-        alert=page.alert,
-        wants_read=page.read_receipt,
-        options=page.options,
-    )
+    order = batches.order_of(page, to)
     await link.switchboard.read(account, ordering.check_extras, order)
     return "The page would be accepted."
 
@@ -147,6 +136,8 @@ _HANDLERS: dict[_Kind, _Handler] = {
     (Command.QUERY_RUN, Topic.TEMPLATE_TO_SEND): _reading(handlers.template_to_send),
     (Command.QUERY_RUN, Topic.EXTRAS): _check_extras,
     (Command.QUERY_RUN, Topic.PRESENCE): _presence,
+    (Command.QUERY_RUN, Topic.QUESTION): batches.ask,
+    (Command.QUERY_RUN, Topic.BATCH): batches.count,
 }
 _KNOWN = {
     *_HANDLERS,

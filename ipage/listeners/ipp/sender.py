@@ -13,6 +13,7 @@ from ipage.core.intake.ordering import CheckingPlanner, Unchecked
 from ipage.core.messages.transitions import SENT_OK
 from ipage.core.refusals import unquoted
 from ipage.listeners.ipp.link import Link, TooBig
+from ipage.listeners.ipp.runs import PAUSE_SECONDS, Run
 from ipage.model.codes import AddressType, ConnectionType, Result
 from ipage.model.escalation import Escalation, Standing
 from ipage.model.message import Destination, Message, Origin, Submission
@@ -46,6 +47,8 @@ class Sender:
         self._untold: OrderedDict[int, None] = OrderedDict()
         self._catching_up = False
         self._unanswered = 0
+        self._run = Run()
+        self._stored_at = 0.0
 
     @property
     def owes_results(self) -> bool:
@@ -140,12 +143,13 @@ class Sender:
     async def stored(self) -> None:
         """Wait until every page taken so far is on disk, or has been refused."""
         self.flush()
+        self._run.end()
         await DeferredList(list(self._storing))
 
     async def _store(self, batch: list[Submission | Unchecked]) -> None:
         switchboard, origin = self._link.switchboard, self._origin
-        planner = CheckingPlanner(origin, batch)
         pages = [page.asked if isinstance(page, Unchecked) else page for page in batch]
+        planner = CheckingPlanner(origin, batch, self._continues(pages))
         try:
             accepted = await switchboard.take(origin, planner.plan, pages)
         except Exception as error:
@@ -157,6 +161,14 @@ class Sender:
         for escalation in accepted.escalations:
             if escalation.plan.page.echo:
                 self._tell_started(escalation)
+
+    def _continues(self, pages: list[Submission]) -> bool:
+        """Whether these are more of a send whose first frames were read earlier."""
+        now = self._link.switchboard.reactor.seconds()
+        paused = not self._storing and now > self._stored_at + PAUSE_SECONDS
+        if paused or self._unanswered <= len(pages):
+            self._run.end()
+        return self._run.extend(pages)
 
     def _failed(
         self, batch: list[Submission], error: Exception, command: Command
@@ -195,6 +207,7 @@ class Sender:
 
     def _stored(self, result: object, task: Deferred[None], size: int) -> object:
         self._storing.discard(task)
+        self._stored_at = self._link.switchboard.reactor.seconds()
         self._unstored_bytes -= size
         if self._unstored_bytes <= MAX_UNSTORED_BYTES:
             self._link.release("store")

@@ -139,3 +139,17 @@ UPDATE messages SET through = known.path FROM (
 ) AS known WHERE messages.escalation_id = known.id;
 CREATE INDEX messages_by_path ON messages (substr(through, 1, 16), id)
     WHERE through IS NOT NULL;
+
+CREATE INDEX messages_resent ON messages (resend_of) WHERE resend_of IS NOT NULL;
+
+-- Earlier sends had no batch, but all the pages of one were received at one instant.
+UPDATE messages SET batch = sends.first_id FROM (
+    SELECT id, min(id) OVER (
+        PARTITION BY received_at, account_id, client, session, priority, subject,
+            question, text_digest, text
+    ) AS first_id
+    FROM messages WHERE escalation_id IS NULL
+    UNION ALL
+    SELECT id, min(id) OVER (PARTITION BY escalation_id)
+    FROM messages WHERE escalation_id IS NOT NULL
+) AS sends WHERE sends.id = messages.id AND sends.first_id != sends.id;

@@ -19,6 +19,7 @@ from ipage.web.api import (
     account,
     activity,
     audit,
+    batches,
     contact_files,
     dependants,
     events,
@@ -46,6 +47,7 @@ Schema = dict[str, Any]
 OPERATIONS = [
     *sending.operations,
     *activity.operations,
+    *batches.operations,
     *account.operations,
     *objects.operations,
     *dependants.operations,

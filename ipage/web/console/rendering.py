@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ipage.model.account import ALL_PERMISSIONS, Permission
 from ipage.model.codes import Priority, label
+from ipage.model.tally import reply_words
 from ipage.web.console import assets, wording
 from ipage.web.exchange import Answer
 
@@ -59,6 +60,7 @@ def _environment() -> "Environment":
         duration=wording.duration,
         options=wording.options,
         why=wording.why,
+        reply_words=reply_words,
         number="{:,}".format,
     )
     return environment

@@ -10,6 +10,7 @@ from ipage.core.history.views import MessageRecord
 from ipage.model.codes import SUCCESSFUL, Priority, State
 from ipage.model.news import Handover
 from ipage.model.outbox import OutboxState
+from ipage.model.tally import reply_words
 from ipage.web.console.wording import why
 
 
@@ -70,7 +71,7 @@ def _replies(message: MessageRecord) -> Iterator[Moment]:
         if reply.priority and reply.priority is not Priority.NORMAL:
             title += f" ({reply.priority.name.lower()})"
         subject = f"[{reply.subject}] " if reply.subject else ""
-        words = subject + (reply.choice or reply.text)
+        words = subject + reply_words(reply.text, reply.choice)
         yield Moment(reply.received_at, "reply", title, words)
 
 

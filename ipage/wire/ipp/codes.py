@@ -78,10 +78,12 @@ class Topic(IntEnum):
     SENT_MESSAGES = 0x21
     FOLDER = 0x24
     # ipage's own, far from the specification's numbers.
+    BATCH = 0xED
     RECIPIENT = 0xF0
     EXTRAS = 0xF3
     PRESENCE = 0xF6
     TEMPLATE_TO_SEND = 0xF9
+    QUESTION = 0xFC
 
 
 def success(request: int) -> int:

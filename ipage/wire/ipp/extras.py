@@ -31,15 +31,20 @@ _WHOM = {"to": list}
 
 
 def format_page(
-    id: int, page: Page, dialect: Dialect, to: Iterable[str] | None = None
+    id: int,
+    page: Page,
+    dialect: Dialect,
+    to: Iterable[str] | None = None,
+    choices: Iterable[str] | None = None,
 ) -> str:
     """
-    @param to: For a check, the recipients that stand in place of its address.
+    @param to: In a check or a question, who stands in place of its address.
     @raise ValueError: If the page cannot be written as it is.
     """
     fields = {name: getattr(page, name) for name in _OF_PAGE}
     fields["options"] = page.options and dict(page.options)
     fields["to"] = None if to is None else list(to)
+    fields["choices"] = None if choices is None else list(choices)
     given = {name: value for name, value in fields.items() if value is not None}
     try:
         return json.dumps(given) + RS + sending.format_page(id, page, dialect)
@@ -54,19 +59,26 @@ def parse_page(body: str, dialect: Dialect) -> tuple[int, Page]:
 
 def parse_check(body: str, dialect: Dialect) -> tuple[Page, list[str]]:
     """A page, and all who are to have it."""
-    return _parse(body, dialect, _OF_PAGE | _WHOM)[1:]
+    _, page, lists = _parse(body, dialect, _OF_PAGE | _WHOM)
+    return page, lists["to"]
+
+
+def parse_question(body: str, dialect: Dialect) -> tuple[Page, list[str], list[str]]:
+    """A page, all who are to have it, and its choices."""
+    _, page, lists = _parse(body, dialect, _OF_PAGE | _WHOM | {"choices": list})
+    return page, lists["to"], lists["choices"]
 
 
 def _parse(
     body: str, dialect: Dialect, known: Mapping[str, type]
-) -> tuple[int, Page, list[str]]:
+) -> tuple[int, Page, dict[str, list[str]]]:
     document, _, record = body.removesuffix(RS).partition(RS)
     fields = _fields(document, known)
     if RS in record:
         raise Malformed("There may be only one record after the JSON")
     id, page = sending.parse_page(record, dialect)
-    to = fields.pop("to", [])
-    return id, attrs.evolve(page, **fields), to
+    lists = {name: fields.pop(name, []) for name in ("to", "choices")}
+    return id, attrs.evolve(page, **fields), lists
 
 
 def format_recipients(recipients: Iterable[str]) -> str:

@@ -1,0 +1,1 @@
+"""One send to many people: counting it, cancelling it and sending it again."""

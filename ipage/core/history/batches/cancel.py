@@ -1,0 +1,64 @@
+"""Taking a whole batch back, a slice at a time."""
+
+from functools import partial
+
+from ipage.core.history.batches import people
+from ipage.core.history.batches.access import Run
+from ipage.core.messages import attempts, cancelling
+from ipage.core.request import Request
+from ipage.model.account import Permission
+from ipage.model.codes import SUCCESSFUL, UNFINISHED, State
+from ipage.model.message import Message
+from ipage.store import batches, messages, queue
+
+_SLICE = 100
+
+
+def is_allowed(request: Request, id: int) -> bool:
+    own = people.first_page(request, id).account_id == request.actor.id
+    return own or request.may(Permission.DELETE_ALL_MESSAGES)
+
+
+async def cancel(read: Run, write: Run, id: int) -> int:
+    """
+    Return how many pages were stopped before they left. The server sees to the others.
+
+    An escalation's pages are left: it would take their end as a reason to page on.
+    """
+    stopped, seen = 0, set[int]()
+    # The release of a hold may add pages meanwhile.
+    while ids := [n for n in await read(partial(_pages, id)) if n not in seen]:
+        seen.update(ids)
+        for start in range(0, len(ids), _SLICE):
+            stopped += await write(partial(_cancel, ids[start : start + _SLICE]))
+    return stopped
+
+
+def _pages(id: int, request: Request) -> list[int]:
+    """Those that have yet to leave come first."""
+    if not is_allowed(request, id):
+        request.require(Permission.DELETE_ALL_MESSAGES)
+    pages = [page for page in batches.pages(request.tx, id) if not page.escalation_id]
+    waiting = [page.id for page in pages if page.state in UNFINISHED]
+    return waiting + [page.id for page in pages if page.state in SUCCESSFUL]
+
+
+def _cancel(ids: list[int], request: Request) -> int:
+    tx, for_the_server = request.tx, []
+    for page in messages.by_ids(tx, ids):
+        if _needs_server(request, page):
+            for_the_server.append(page.id)
+        elif page.state in SUCCESSFUL and (page.question or page.itinerary):
+            cancelling.conclude(tx, page.id, 0, request.now)
+    queue.ask_to_cancel(tx, for_the_server)
+    return len(attempts.withdraw(tx, ids, cancelling.WHY, {}, request.now))
+
+
+def _needs_server(request: Request, page: Message) -> bool:
+    """The server takes a write for each page, so it is left only what it must do."""
+    if page.finished:
+        is_sent = page.state is State.SENT
+        return is_sent and cancelling.can_stop(request.tx, request.routes, page)
+    # A command cannot tell a sender that is connected to the server.
+    untold = bool(page.session) and not request.tx.run_id
+    return untold or page.state is State.SENDING or page.possible_duplicate

@@ -1,0 +1,142 @@
+"""Paging again those of a batch who have not answered, or were not reached."""
+
+from enum import StrEnum
+from functools import partial
+
+from attrs import Factory, define, frozen
+
+from ipage.core.history.batches import people
+from ipage.core.history.batches.access import Run
+from ipage.core.history.batches.people import Person
+from ipage.core.messages import answers, resending, slices, submission
+from ipage.core.messages.submission import Admitted
+from ipage.core.request import Request
+from ipage.model.codes import SUCCESSFUL, UNFINISHED, State
+from ipage.model.message import Message, Origin
+from ipage.model.order import Accepted, Once
+from ipage.model.refusal import Refusal
+from ipage.model.twoway import Question
+from ipage.store import batches, messages, news, queue
+
+# So that two operators who ask at about the same time page once.
+REST_SECONDS = 60
+
+_FAILED = (State.FAILED, State.EXPIRED)
+
+
+class Whom(StrEnum):
+    UNANSWERED = "unanswered"
+    UNREACHED = "unreached"
+
+
+@frozen
+class Skipped:
+    """Someone who has not been paged again."""
+
+    name: str
+    cause: str
+
+
+@define
+class Outcome:
+    messages: list[Message] = Factory(list)
+    skipped: list[Skipped] = Factory(list)
+
+
+@frozen
+class _Copy:
+    """@ivar after: The id of the person's latest page when this was planned."""
+
+    name: str
+    after: int
+    page: Admitted
+
+
+async def resend(
+    read: Run, write: Run, origin: Origin, id: int, whom: Whom, once: Once | None = None
+) -> Outcome:
+    """Whoever cannot be paged is skipped, and keeps nobody else from being."""
+    if once and (earlier := await read(partial(slices.earlier, once=once))):
+        return Outcome(earlier.messages)
+    outcome = Outcome()
+    wanted = await read(partial(_wanted, id, whom))
+    for start in range(0, len(wanted), slices.SLICE):
+        some = wanted[start : start + slices.SLICE]
+        parts, skipped = await read(partial(_plan, origin, some))
+        outcome.skipped += skipped
+        for part in filter(None, parts):
+            stored = await write(partial(_commit, part))
+            outcome.messages += stored.messages
+            outcome.skipped += stored.skipped
+    if once and outcome.messages:
+        accepted = Accepted(outcome.messages)
+        await write(partial(slices.remember, once=once, accepted=accepted))
+    return outcome
+
+
+def _wanted(id: int, whom: Whom, request: Request) -> list[Person]:
+    tx, question = request.tx, people.first_page(request, id).question
+    everyone = people.gather(batches.pages(tx, id), batches.replies(tx, id, 0))
+    return [person for person in everyone if _is_wanted(person, question, whom)]
+
+
+def _is_wanted(person: Person, question: Question | None, whom: Whom) -> bool:
+    """Not one whose page was cancelled, nor one whom an escalation pages."""
+    if person.pages[0].escalation_id or answers.latest(person.replies, question):
+        return False
+    if any(page.state in SUCCESSFUL for page in person.pages):
+        return question is not None and whom is Whom.UNANSWERED
+    return any(page.state in _FAILED for page in person.pages)
+
+
+def _plan(
+    origin: Origin, wanted: list[Person], request: Request
+) -> tuple[list[list[_Copy]], list[Skipped]]:
+    latest = messages.by_ids(request.tx, [person.pages[-1].id for person in wanted])
+    names = {person.pages[-1].id: person.name for person in wanted}
+    copies, skipped = [], []
+    for message in latest:
+        try:
+            _check_rested(request, message)
+            page = resending.plan(request, origin, message)
+            submission.check_any_can_go(request, [page.message])
+        except Refusal as refusal:
+            skipped.append(Skipped(names[message.id], str(refusal)))
+        else:
+            copies.append(_Copy(names[message.id], message.id, page))
+    parts = slices.cut(copies, lambda copy: submission.weight_of(request, copy.page))
+    return parts, skipped
+
+
+def _check_rested(request: Request, latest: Message) -> None:
+    if latest.state in UNFINISHED:
+        raise Refusal("A page to them is still on its way.")
+    is_recent = request.now < latest.received_at + REST_SECONDS
+    if latest.resend_of and is_recent and not latest.in_vain:
+        raise Refusal("They were paged again less than a minute ago.")
+
+
+def _commit(copies: list[_Copy], request: Request) -> Outcome:
+    """Since the plan, a person may have answered, or someone else have resent."""
+    tx, outcome = request.tx, Outcome()
+    by_first_id = {copy.page.message.first_page_id: copy for copy in copies}
+    pages = batches.with_resends(tx, by_first_id)
+    due = []
+    for person in people.gather(pages, news.replies_to(tx, [p.id for p in pages])):
+        last = person.pages[-1]
+        copy = by_first_id[last.resend_of or last.id]
+        if answers.latest(person.replies, copy.page.message.question):
+            continue
+        if last.id == copy.after and last.state not in UNFINISHED:
+            due.append(copy.page)
+        else:
+            outcome.skipped.append(
+                Skipped(copy.name, "They have just been paged again.")
+            )
+    outcome.messages = resending.commit(request, due)
+    if not tx.run_id:
+        # That is how a server notices what a command has queued.
+        for message in outcome.messages:
+            if message.state is State.QUEUED:
+                queue.make_due(tx, message.id, request.now)
+    return outcome
