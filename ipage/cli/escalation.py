@@ -49,13 +49,19 @@ def list_escalations(
     records = map(record_of, reversed(found))
     rows = records if as_json else map(_row, records)
     columns = ["id", "started_at", "policy", "state", "step", "next_step_at"]
-    columns += ["acknowledged_by", "other_replies", "text"]
+    columns += ["people", "acknowledged_by", "other_replies", "text"]
     show(rows, columns, as_json, "There are none.")
 
 
 def _row(record: Record) -> Record:
-    others = sum(not reply["acknowledges"] for reply in record["replies"])
-    return {**shortened(record), "other_replies": others or None}
+    replies, people = record["replies"], []
+    others = sum(not (reply["acknowledges"] or reply["declines"]) for reply in replies)
+    if record["needs"] > 1:
+        people.append(f"{record['accepted']} of {record['needs']}")
+    if record["declined"]:
+        people.append(f"{record['declined']} declined")
+    more = {"people": ", ".join(people), "other_replies": others or None}
+    return {**shortened(record), **more}
 
 
 @escalation.command("show")
@@ -71,10 +77,15 @@ def show_escalation(site: Site, id: int, as_json: bool) -> None:
     if as_json:
         show_one_and_list(record, "messages", pages)
         return
-    show_one({key: record[key] for key in record if key != "replies"}, as_json)
+    lists = "answers", "replies"
+    show_one({key: record[key] for key in record if key not in lists}, as_json)
     click.echo()
     columns = ["step", "id", "received_at", "contact", "carrier", "address", "state"]
     show(pages, [*columns, "description"], as_json, "Nobody has been paged yet.")
+    if record["answers"]:
+        click.echo()
+        columns = ["at", "name", "verdict", "through", "stands"]
+        show(record["answers"], columns, as_json, "")
     if record["replies"]:
         click.echo()
         columns = ["received_at", "contact", "sender", "acknowledges", "text"]

@@ -31,6 +31,7 @@ from ipage.store.transaction import Transaction
 R = TypeVar("R")
 
 # How many of an escalation's replies are shown, and how much of each.
+MAX_ANSWERS = 1000
 MAX_REPLIES = 20
 MAX_REPLY_TEXT = 1000
 
@@ -77,6 +78,7 @@ class MessageRecord:
     @ivar acknowledged: Whether its iPP or SNPP sender was told the outcome. It does
         not say that a person has answered: see `acknowledged_by`.
     @ivar acknowledged_by: The people who have acknowledged its escalation.
+    @ivar notice: It is no page, but tells a responder how an escalation stands.
     @ivar repeats: How many later messages were held back as repeats of this one.
     @ivar step: Which step of its escalation made it; 0 if it has none.
     @ivar contact_id: Null for a bare address.
@@ -119,6 +121,7 @@ class MessageRecord:
     fragments: int
     fragments_sent: int
     possible_duplicate: bool
+    notice: bool
     acknowledged: bool
     acknowledged_by: tuple[str, ...]
     scheduled: bool
@@ -155,7 +158,10 @@ class InboxRecord:
 
 @frozen(kw_only=True)
 class EscalationReplyRecord:
-    """@ivar acknowledges: Whether it was taken as an acknowledgement."""
+    """
+    @ivar acknowledges: Whether it was taken as an acknowledgement.
+    @ivar declines: Whether it was taken as declining.
+    """
 
     contact: str
     sender: str
@@ -163,8 +169,20 @@ class EscalationReplyRecord:
     text: str
     received_at: datetime
     acknowledges: bool
+    declines: bool
     subject: str
     priority: Priority | None
+
+
+@frozen(kw_only=True)
+class EscalationAnswerRecord:
+    """@ivar stands: False once the same person has answered again."""
+
+    name: str
+    verdict: Verdict
+    through: str
+    at: datetime
+    stands: bool
 
 
 @frozen(kw_only=True)
@@ -173,6 +191,10 @@ class EscalationRecord:
     @ivar id: Also the code that acknowledges it.
     @ivar step: How many of its `steps` have run.
     @ivar repeats: How many repeats of its alarm have joined it.
+    @ivar needs: How many people must acknowledge it.
+    @ivar accepted: How many have. `declined` counts those who have refused.
+    @ivar acknowledged_by: Empty until enough have.
+    @ivar answers: The latest acknowledgements and refusals, oldest first.
     @ivar replies: The latest from those whom it paged, oldest first.
     """
 
@@ -191,6 +213,10 @@ class EscalationRecord:
     exhausted_at: datetime | None
     acknowledged_by: str
     acknowledged_through: str
+    needs: int
+    accepted: int
+    declined: int
+    answers: tuple[EscalationAnswerRecord, ...]
     replies: tuple[EscalationReplyRecord, ...]
 
 
@@ -368,13 +394,18 @@ def _of_escalations(
         part = found[start : start + history.SLICE]
         ids = [escalation.id for escalation in part]
         replies = escalations.responses_to(tx, ids, MAX_REPLIES, MAX_REPLY_TEXT)
-        records += [_of_escalation(each, replies[each.id], zone) for each in part]
+        given = answers.to_escalations(tx, ids)
+        records += [
+            _of_escalation(each, given[each.id], replies[each.id], zone)
+            for each in part
+        ]
     return records
 
 
 def _of_escalation(
-    escalation: Escalation, replies: list[Response], zone: tzinfo
+    escalation: Escalation, given: list[Answer], replies: list[Response], zone: tzinfo
 ) -> EscalationRecord:
+    verdicts = [answer.verdict for answer in given if answer.stands]
     return _record(
         EscalationRecord,
         escalation,
@@ -383,5 +414,12 @@ def _of_escalation(
         priority=escalation.plan.page.priority,
         steps=len(escalation.plan),
         next_step_at=moment(escalation.due_at, zone),
+        needs=escalation.plan.needs,
+        accepted=verdicts.count(Verdict.ACKNOWLEDGED),
+        declined=verdicts.count(Verdict.DECLINED),
+        answers=tuple(
+            _record(EscalationAnswerRecord, answer, zone)
+            for answer in given[-MAX_ANSWERS:]
+        ),
         replies=tuple(_record(EscalationReplyRecord, each, zone) for each in replies),
     )
