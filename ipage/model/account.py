@@ -89,6 +89,11 @@ class Account:
         return self._operator_or_has(Permission.SET_SYSTEM_OBJECTS)
 
     @property
+    def cancels_for_others(self) -> bool:
+        """Whether it may cancel a message that it can see, and did not send."""
+        return self._operator_or_has(Permission.DELETE_ALL_MESSAGES)
+
+    @property
     def answers_for_others(self) -> bool:
         """Whether it may record the answer to a question put to somebody else."""
         return self.role is Role.OPERATOR or self.permissions == ALL_PERMISSIONS

@@ -138,11 +138,12 @@ def can_cancel(request: Request, id: int) -> bool:
     own = found.account_id == request.actor.id
     offered = found.state in (*UNFINISHED, State.SENT)
     in_time = offered and cancelling.can_stop(request.tx, request.routes, found)
-    return in_time and (own or request.may(Permission.DELETE_ALL_MESSAGES))
+    return in_time and (own or request.actor.cancels_for_others)
 
 
 def cancel(request: Request, id: int) -> MessageRecord:
-    if visible(request, id).account_id != request.actor.id:
+    is_own = visible(request, id).account_id == request.actor.id
+    if not (is_own or request.actor.cancels_for_others):
         request.require(Permission.DELETE_ALL_MESSAGES)
     cancelling.request(request.tx, request.routes, id, request.now)
     return message(request, id)
