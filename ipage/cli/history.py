@@ -24,6 +24,7 @@ from ipage.core.jobs import retention
 from ipage.model.codes import Result, State
 from ipage.model.directory import Contact
 from ipage.model.refusal import Refusal
+from ipage.model.tally import reply_words
 from ipage.timing import eagerly
 
 _COLUMNS = ["id", "received_at", "account", "to", "state", "text", "note"]
@@ -148,6 +149,7 @@ def _row(record: Record) -> Record:
         ""
         if record["result"] == views.result_name(Result.MSG_SENT_OK)
         else record["description"],
+        f"In batch {record['batch']}." if record["batch"] != record["id"] else "",
         "Possible duplicate." if record["possible_duplicate"] else "",
         f"Repeated {record['repeats']} times." if record["repeats"] else "",
         *(f"Moved from {each['from_carrier']}." for each in record["moves"]),
@@ -169,7 +171,7 @@ def _reply_note(reply: Record) -> str:
     name = priority_of(reply)
     priority = "" if name in ("", "normal") else f" ({name})"
     subject = f"[{reply['subject']}] " if reply["subject"] else ""
-    return f"Reply{priority}: {subject}{reply['choice'] or reply['text']}"
+    return f"Reply{priority}: {subject}{reply_words(reply['text'], reply['choice'])}"
 
 
 @click.command()

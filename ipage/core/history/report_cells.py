@@ -6,6 +6,7 @@ from itertools import islice
 from attrs import frozen
 
 from ipage.core.history import response_times, views
+from ipage.core.messages.answers import latest as latest_answer
 from ipage.model.codes import label
 from ipage.model.escalation import Escalation
 from ipage.model.message import Message
@@ -123,6 +124,5 @@ def _with_responses(
         takers = views.acknowledgements(tx, ids)
         for message in some:
             own, id = replies[message.id], message.escalation_id or 0
-            telling = [reply for reply in own if reply.choice is not None] or own
-            latest = telling[-1] if telling else None
+            latest = latest_answer(own, message.question) or (own[-1] if own else None)
             yield _Responses(message, latest, started.get(id), takers.get(id, ()))

@@ -6,6 +6,7 @@ from ipage.core.accounts import ties
 from ipage.core.directory import own_duty
 from ipage.core.escalation import acknowledging, verdicts
 from ipage.core.history import activity, answering
+from ipage.core.history.batches import people
 from ipage.core.messages import resending
 from ipage.core.request import Request
 from ipage.model.codes import State
@@ -56,6 +57,7 @@ async def message(visit: Visit, id: int) -> Answer:
         return {
             "message": found,
             "moments": timeline.of(found, activity.receipts(request, id)),
+            "can_see_batch": people.can_see(request, found.batch),
             "can_cancel": activity.can_cancel(request, id),
             "can_resend": activity.can_resend(request, id),
             "can_reply": answering.can_reply(request, id),

@@ -102,7 +102,7 @@ async def test_every_route_holds_an_account_to_its_permissions(world, site):
         path = path_of(rule)
         page = await (nobody.get(path) if method == "GET" else nobody.post(path))
         assert "private words" not in page.text
-        if re.match("/(messages|escalations)/", rule):
+        if re.match("/(messages|batches|escalations)/", rule):
             assert page.status == 404, rule
         elif FOR_ANYONE.fullmatch(f"{method} {rule}"):
             assert page.status < 500 and "lacks" not in page.text, rule
