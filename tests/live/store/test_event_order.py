@@ -10,18 +10,25 @@ from ipage.core.history import event_log
 from ipage.model.event import Event, EventType
 from ipage.store.location import Location
 from tests import postgresql
+from tests.proxy import Proxy
 from tests.world import missing
 
 pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
-def connect(tmp_path):
+def url():
     if not postgresql.programs():
         missing("Debian's postgresql")
-    location = Location(tmp_path, postgresql.shared().new_url())
+    return postgresql.shared().new_url()
+
+
+@pytest.fixture
+def connect(tmp_path, url):
     with ExitStack() as opened:
-        yield lambda name: opened.enter_context(closing(location.open(name)))
+        yield lambda name, url=url: opened.enter_context(
+            closing(Location(tmp_path, url).open(name))
+        )
 
 
 def add(tx, name):
@@ -81,6 +88,27 @@ def test_no_write_passes_one_that_has_its_id_and_is_slow_to_commit(connect):
             assert read(reader) == []
         assert [writing.result() for writing in writes] == [None, None]
     assert read(reader) == [(1, "slow"), (2, "quick")]
+
+
+def test_a_node_that_freezes_as_it_commits_holds_up_no_other(connect, url):
+    other = connect("b")
+    with (
+        ThreadPoolExecutor() as threads,
+        closing(Proxy(postgresql.shared().port)) as link,
+    ):
+        frozen = connect("a", postgresql.at_ports(url, link.port))
+        link.stall_after(b"INSERT INTO events")
+        writing = threads.submit(write, frozen, "frozen")
+        assert link.stalled.wait(20)
+        write(other, "other")
+        assert read(other) == [(1, "other")]
+        assert not writing.done()
+        with other.transaction(write=False) as tx:
+            sql = """
+                SELECT count(*) FROM pg_stat_activity
+                WHERE datname = current_database() AND state = 'idle in transaction'
+            """
+            assert tx.value(sql) == 1
 
 
 def test_a_reader_misses_nothing_of_several_busy_writers(connect):
