@@ -31,7 +31,7 @@ FOR_ANYONE = re.compile(
     r"(/<int:id>)?"
     r"|GET /(duty|events|unreached)"
     r"|GET /rotas/<int:id>/export|\w+ /calendars.*"
-    r"|POST /(send|preview|logout|settings.*|reports/.*/mail)"
+    r"|POST /(send|preview|logout|settings.*|reports/.*/(mail|csv))"
     r"|\w+ /(messages|escalations).*"
 )
 IDS = {
