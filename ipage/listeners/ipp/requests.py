@@ -6,16 +6,18 @@ from twisted.internet.defer import CancelledError
 from twisted.logger import Logger
 
 from ipage.core.accounts.passwords import weakness
+from ipage.core.directory.directory_only import NotInDirectory
 from ipage.core.history import report_mail
 from ipage.core.intake import ordering
-from ipage.core.request import Request, asked_through
+from ipage.core.request import Request, source_of
 from ipage.listeners.ipp import batches, handlers
 from ipage.listeners.ipp.handlers import Asked
 from ipage.listeners.ipp.link import Link, TooBig
 from ipage.model.account import Account
 from ipage.model.codes import ConnectionType
+from ipage.model.edit import Edit
 from ipage.model.message import Origin
-from ipage.model.refusal import AccountDisabled, Refusal, quote
+from ipage.model.refusal import AccountDisabled, Conflict, Refusal, printable, quote
 from ipage.wire.ipp import extras, layouts, logins
 from ipage.wire.ipp.codes import (
     SEND,
@@ -57,9 +59,20 @@ def _searching(rule: _Rule) -> _Handler:
 
 
 def _writing(rule: _Rule) -> _Handler:
-    return lambda link, who, request: link.switchboard.write(
-        who, asked_through("iPP", link.client, rule), _asked(link, request)
-    )
+    async def write(link: Link, account: Account, request: Frame) -> str | None:
+        edit = Edit(can_confirm=False, source=source_of("iPP", link.client))
+        answer = await link.switchboard.edit(account, edit, rule, _asked(link, request))
+        for warning in edit.warnings:
+            _log.warn(
+                'After {command} {subtype:02X} from "{account}": {warning}',
+                command=request.command,
+                subtype=request.subtype,
+                account=account.name,
+                warning=printable(warning),
+            )
+        return answer
+
+    return write
 
 
 async def _client_ready(link: Link, account: Account, request: Frame) -> None:
@@ -179,8 +192,11 @@ async def answer(link: Link, account: Account, request: Frame) -> None:
                 command=command,
                 subtype=subtype,
                 account=account.name,
-                cause=str(error),
+                cause=printable(str(error).replace("\n", " ")),
             )
+            # The client knows nothing of these causes, and takes the edit for done.
+            if isinstance(error, Conflict | NotInDirectory):
+                link.refuse(request, str(error)[:_LONGEST_TEXT])
         elif isinstance(error, Malformed):
             raise
         else:

@@ -156,10 +156,6 @@ async def test_objects(world):
         assert await client.load(type(entry)) == [entry]
     with pytest.raises(RequestFailed, match='type "email"'):
         await client.run_report(entries[-1])
-    # It is all that the schedule pages, and iPP cannot confirm an edit.
-    await client.delete(contact)
-    assert await client.load(Contact) == [contact]
-    await client.save(evolve(entries[4], enabled=False))
     await client.delete(contact)
     assert (await client.load(Group))[0].contacts == ()
 

@@ -7,10 +7,12 @@ from functools import partial
 from urllib.parse import quote
 
 import pytest
+from attrs import evolve
 from pytest_twisted import ensureDeferred
 from twisted.internet import reactor
+from twisted.logger import formatEvent
 
-from ipage.client import RequestFailed, connect
+from ipage.client import Contact, Group, RequestFailed, connect
 from tests import smtp_listener
 from tests.api import Api
 from tests.console import OPS, Operator
@@ -130,8 +132,45 @@ async def test_the_console(site):
 @ensureDeferred
 async def test_ipp_cannot_confirm(site):
     peer = await site.ipp()
-    peer.tell("OBJ_DEL", "00", "1")
+    refusal = await peer.ask("OBJ_DEL", "00", "1")
+    assert (refusal.command, EMPTY in refusal.body) == ("TCP_ERROR", True)
     assert (await peer.ask("LOAD", "00", "")).body.startswith("1,Ann,")
+    client = await connect(reactor, site.endpoint("ipp"), "ops", PASSWORD)
+    [team] = await client.load(Group)
+    with pytest.raises(RequestFailed, match='used by rota "Duty"'):
+        await client.save(evolve(team, contacts=()))
+    await client.save(evolve(team, notes="Nights"))
+    site.ok("account", "set", "ops", "--directory-only")
+    [ann] = await client.load(Contact)
+    with pytest.raises(RequestFailed, match="kept to the shared directory"):
+        await client.save(evolve(ann, address="6"))
+    await client.close()
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        ("OBJ_DEL", "00", "1"),
+        ("OBJ_DEL", "03", "2"),
+        ("OBJ_SAVE", "00", "1,Ann,ops,0,,1,"),
+    ],
+)
+@ensureDeferred
+async def test_ipp_may_leave_its_own_schedules_with_nobody(site, log, edit):
+    site.ok("rota", "remove", "Duty", *OPS)
+    page = *OPS, "--to", "Team", "--text", "x"
+    site.ok("schedule", "add", "Test", *page, "--start", "2099-01-01 09:00")
+    site.ok("template", "add", "Fire", *page)
+    peer = await site.ipp()
+    peer.tell(*edit)
+    assert await peer.kind("LOAD", "00") == "LOAD 01"
+    said = " ".join(map(formatEvent, log))
+    for title in 'Schedule "Test"', 'Template "Fire"':
+        assert f'from "ops": {title} will reach nobody' in said
+    [entry] = site.json("account", "audit-log", "--search", "nobody")
+    assert "private schedule #4 and private template #5" in entry["summary"]
+    assert "(iPP)" in entry["source"]
+    assert 'Schedule "Test" of "ops" reaches nobody' in site.ok("check")
 
 
 @ensureDeferred

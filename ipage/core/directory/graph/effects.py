@@ -33,11 +33,19 @@ class Effects:
 
     @ivar refusals: Nothing overrules these.
     @ivar objections: The edit must be confirmed.
+    @ivar stranded: For each objection that is about a schedule or a template, that.
     """
 
     refusals: list[str] = Factory(list)
     objections: list[str] = Factory(list)
     warnings: list[str] = Factory(list)
+    stranded: dict[str, Entry] = Factory(dict)
+
+    @property
+    def are_private(self) -> bool:
+        """Whether each objection is about a private schedule or template."""
+        found = map(self.stranded.get, self.objections)
+        return all(entry and not entry.system for entry in found)
 
 
 @define
@@ -260,6 +268,8 @@ class Assessment:
         pages_by_itself = isinstance(entry, Rota | Policy | Schedule | Template)
         if needing or (pages_by_itself and not is_edited):
             self._effects.objections.append(sentence)
+            if isinstance(entry, Addressed):
+                self._effects.stranded[sentence] = entry
         else:
             self._effects.warnings.append(sentence)
 

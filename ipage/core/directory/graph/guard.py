@@ -55,14 +55,21 @@ def guarded(request: Request) -> Iterator[None]:
     if edit.dry_run:
         raise DryRun(objections, edit)
     if objections:
-        if not edit.overrules(objections):
+        if edit.overrules(objections):
+            verb = "Confirmed"
+        elif not edit.can_confirm and effects.are_private:
+            verb = "Made"
+        else:
             raise Unconfirmed(objections, edit)
         edit.warnings[:0] = objections
-        # Not the objections themselves, which may name private objects.
-        summary = (
-            "Confirmed an edit that leaves a name in use with nobody, or someone else"
-        )
-        audit.record(tx, request.author, Topic.OBJECT, summary)
+        audit.record(tx, request.author, Topic.OBJECT, _summary(verb, effects))
+
+
+def _summary(verb: str, effects: Effects) -> str:
+    """For the audit log. The objections themselves may name private objects."""
+    summary = f"{verb} an edit that leaves a name in use with nobody, or someone else"
+    titles = wording.listed(map(audit.title, effects.stranded.values()), MOST_SENTENCES)
+    return f"{summary}: {titles}" if titles else summary
 
 
 class _Journal(Watcher):

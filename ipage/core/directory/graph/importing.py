@@ -43,10 +43,9 @@ def foresee(
         Assessment(request, Change(before, before.but(planned), edited), effects).run()
     effects.objections += _names_taken(request, added)
     return Effects(
-        *(
-            wording.at_most(sentences, MOST_SENTENCES)
-            for sentences in (effects.refusals, effects.objections, effects.warnings)
-        )
+        refusals=wording.at_most(effects.refusals, MOST_SENTENCES),
+        objections=wording.at_most(effects.objections, MOST_SENTENCES),
+        warnings=wording.at_most(effects.warnings, MOST_SENTENCES),
     )
 
 
