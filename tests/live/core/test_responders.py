@@ -1,15 +1,23 @@
-"""A call-out over a GSM modem, with the commands, the API and the console."""
+"""Responders on real carriers, with the commands, the API and the console."""
 
+import pytest
 from pytest_twisted import ensureDeferred
 from twisted.internet import reactor
 
-from ipage.testing import GsmModem
+from ipage.core.jobs import notifier
+from ipage.testing import DdmService, GsmModem, OrbcommGateway
 from tests.api import Api
 from tests.console import Operator
+from tests.web import url_of
 from tests.world import until
 
 OPS = "--account", "ops"
 CREW = {"Ann": "+447700900101", "Bo": "+447700900102", "Cy": "+447700900103"}
+
+
+@pytest.fixture(autouse=True)
+def quick_notices(monkeypatch):
+    monkeypatch.setattr(notifier, "POLL_SECONDS", 0.05)
 
 
 @ensureDeferred
@@ -74,3 +82,39 @@ async def test_a_call_out_is_declined_filled_and_opened_again(world):
     types = [event["type"].removeprefix("escalation.") for event in events]
     expected = "declined accepted accepted acknowledged declined reopened stepped"
     assert types[2:9] == expected.split()
+
+
+async def page_ann(world, far_side, address, **keys):
+    world.start(
+        {"url": url_of(world, far_side), "poll_interval": 0.05, **keys}, http={}
+    )
+    world.ok("contact", "add", "Ann", *OPS, "--carrier", 1, "--address", address)
+    world.ok("policy", "add", "Night", *OPS, "--step", "Ann", 60)
+    await Api(world).send("Night", "Fire")
+    await until(lambda: world.history("state") == ["sent"])
+
+
+@ensureDeferred
+async def test_a_satellite_unit_is_answered_and_its_echo_is_not(world):
+    gateway = OrbcommGateway(reactor)
+    login = {"login": gateway.login, "password": gateway.password}
+    keys = {"type": "orbcomm", "retrieve_interval": 0.05, **login}
+    await page_ann(world, gateway, "sc1", **keys)
+    gateway.reply("ack 1050")
+    await until(lambda: len(gateway.texts) == 2)
+    assert "not paged for 1050. Open for you: 1001." in gateway.texts[1]
+    gateway.reply(gateway.texts[1])
+    gateway.reply("ack 1001")
+    await until(lambda: len(gateway.texts) > 2)
+    assert gateway.texts[2:] == ["ipage notice: you have acknowledged 1001."]
+
+
+@ensureDeferred
+async def test_ddm_offers_to_decline_and_a_notice_takes_no_dialogue(world):
+    service = DdmService(reactor)
+    login = {"sender": service.sender, "secret": service.secret}
+    await page_ann(world, service, CREW["Ann"], type="ddm", ack_choices=True, **login)
+    await service.reply("decline")
+    await until(lambda: world.history("state") == ["read", "sent"])
+    assert world.history("text")[1] == "ipage notice: you have declined 1001."
+    assert not service.ongoing
