@@ -85,6 +85,11 @@ const forms = (() => {
     complain(form, answer?.cause ?? "The server did not answer. Nothing was done.");
   }
 
+  // "posting" comes as the form is read, and "posted" with the answer, or null for none.
+  function announce(form, name, detail) {
+    form.dispatchEvent(new CustomEvent(name, { bubbles: true, detail }));
+  }
+
   async function post(form, button, more) {
     const file = form.querySelector("[type=file]")?.files[0];
     if (file?.size > Number(form.dataset.most)) {
@@ -97,7 +102,9 @@ const forms = (() => {
       form.ariaBusy = "false";
       return complain(form, doubt);
     }
+    announce(form, "posting");
     const answer = await ask(form, button, more);
+    announce(form, "posted", answer);
     if (answer?.ok && button?.matches("[data-stay]")) {
       // Nothing was saved, so what has been typed must stay.
       form.ariaBusy = "false";
@@ -224,5 +231,5 @@ const forms = (() => {
     tell(text, grave);
   }
 
-  return { bodyOf, waitFor };
+  return { bodyOf, reveal, tell, waitFor };
 })();
