@@ -34,6 +34,11 @@ def as_owner_of(file: Path, folder: Path) -> Iterator[None]:
             raise Refusal(
                 f"Cannot act as {name}, who owns {folder}: {what}{error.strerror}"
             ) from None
+        except ImportError as error:
+            raise Refusal(
+                f"Cannot act as {name}, who owns {folder}, and may be unable to read "
+                f"Python's libraries: {error}"
+            ) from None
 
 
 def _status(file: Path, folder: Path) -> os.stat_result | None:

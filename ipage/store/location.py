@@ -11,14 +11,16 @@ from ipage.store import cluster, copying, sqlite
 from ipage.store.sqlite import FILE_NAME, InUse, SqliteConnection
 from ipage.store.transaction import Connection, StoreError, Transaction
 
+# Finding it imports modules, which a command acting as the server's user may not read.
+_SCRIPTS = files("ipage.store.migrations")
+
 
 def migrations() -> list[str]:
     """The scripts in order: the first makes version 1."""
-    scripts = files("ipage.store.migrations")
     names = sorted(
-        each.name for each in scripts.iterdir() if each.name.endswith(".sql")
+        each.name for each in _SCRIPTS.iterdir() if each.name.endswith(".sql")
     )
-    return [(scripts / name).read_text("utf-8") for name in names]
+    return [(_SCRIPTS / name).read_text("utf-8") for name in names]
 
 
 def known_version(tx: Transaction) -> int:
