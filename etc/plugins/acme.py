@@ -3,7 +3,8 @@ An example carrier: an SMS provider with receipts and replies. See docs/plugins.
 
 ipage posts {"to", "text"} to ``url`` with a bearer ``token``, and is told {"id"}. The
 provider posts {"id", "status"} to /callbacks/NAME/status and {"id", "from", "text"} to
-/callbacks/NAME/reply, with the body's HMAC-SHA256 in hex in X-Signature.
+/callbacks/NAME/reply, with the body's HMAC-SHA256 in hex in X-Signature. A reply's id
+is its own: one whose id has been seen is taken for a repeat.
 """
 
 import hmac

@@ -6,12 +6,16 @@ A listener that pages each line from an alarm panel's printer port, or from TCP.
     device = "panel"        # or endpoint = "tcp:4002:interface=127.0.0.1"
     account = "ops"
     to = ["Night"]
+    spool = "/var/lib/ipage/panel.json"
 
-A panel never sends a line again, so lines wait in memory until they are stored.
+A panel never sends a line again, so lines wait here until they are stored.
 """
 
+import json
+import os
 import re
 from collections import deque
+from pathlib import Path
 from uuid import uuid4
 
 from attrs import frozen
@@ -50,6 +54,7 @@ class Settings:
     allow: tuple[Network, ...] | None = None
     priority: Priority = Priority.NORMAL
     encoding: str = "utf-8"
+    spool: Path | None = None
 
     def __attrs_post_init__(self):
         if (self.device is None) == (self.endpoint is None):
@@ -68,6 +73,24 @@ def text_of(line):
     garbled = clean.count("\0") > len(clean) / 3 and not re.search(r"[\w ]{8}", clean)
     text = " ".join(clean.replace("\0", " ").split())
     return text if re.search(r"[^\W_]", text) and not garbled else ""
+
+
+def read_spool(path):
+    if not path.exists():
+        return []
+    rows = json.loads(path.read_bytes())
+    return [(str(text), str(client), str(key)) for text, client, key in rows]
+
+
+def write_spool(path, alarms):
+    if not alarms:
+        path.unlink(missing_ok=True)
+        return
+    new = path.with_name(f"{path.name}.new")
+    with open(os.open(new, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
+        print(json.dumps(alarms), file=file, flush=True)
+        os.fsync(file.fileno())
+    new.replace(path)
 
 
 @implementer(IResident)
@@ -105,12 +128,13 @@ class AlarmLines(Service):
     def __init__(self, settings, context):
         self.settings, self.context, self.reactor = settings, context, context.reactor
         self.panels, self.waiting, self.wake = set(), deque(), Signal(self.reactor)
-        self.port_trouble = self.page_trouble = ""
+        self.port_trouble = self.page_trouble = self.spool_trouble = ""
+        self.spool, self.spooled = settings.spool, []
         self.task = None
 
     @property
     def health(self):
-        trouble = self.port_trouble or self.page_trouble
+        trouble = self.port_trouble or self.page_trouble or self.spool_trouble
         return Health(not trouble, trouble)
 
     def privilegedStartService(self):
@@ -141,16 +165,39 @@ class AlarmLines(Service):
             self.context.warn("Ignored a line of noise", client)
 
     async def run(self):
+        self.open_device()
+        await self.load()
         while self.running:
             self.open_device()
             await self.store_all()
+            await self.save()
             await self.wake.wait(RETRY_SECONDS)
         for panel in list(self.panels):
             panel.flush()
             panel.transport.loseConnection()
         await self.store_all()
-        if self.waiting:
-            self.context.warn("Alarm lines lost in a stop", str(len(self.waiting)))
+        await self.save()
+        if lost := set(self.waiting) - set(self.spooled):
+            self.context.warn("Alarm lines lost in a stop", str(len(lost)))
+
+    async def load(self):
+        try:
+            if self.spool:
+                self.spooled = await self.context.on_thread(read_spool, self.spool)
+                self.waiting.extendleft(reversed(self.spooled))
+        except (OSError, ValueError, TypeError) as error:
+            # What it holds is left for someone to look at.
+            self.spool_trouble = f"{self.spool} cannot be read: {error}"
+            self.spool = None
+
+    async def save(self):
+        alarms = list(self.waiting)
+        try:
+            if self.spool and alarms != self.spooled:
+                await self.context.on_thread(write_spool, self.spool, alarms)
+                self.spooled = alarms
+        except OSError as error:
+            self.context.warn("Could not spool alarm lines", str(error))
 
     def open_device(self):
         device = self.settings.device and self.context.device(self.settings.device)
@@ -185,4 +232,6 @@ class AlarmLines(Service):
         return None
 
 
-alarm_lines = ListenerType(name="alarm-lines", settings=Settings, listener=AlarmLines)
+alarm_lines = ListenerType(
+    name="alarm-lines", settings=Settings, listener=AlarmLines, exclusive=("spool",)
+)

@@ -15,7 +15,7 @@ from twisted.python.components import proxyForInterface
 from ipage.core.complaints import Complaints
 from ipage.core.connections import Connections
 from ipage.hosting.endpoints import client_endpoint
-from ipage.interfaces import IDevice
+from ipage.interfaces import CarrierDown, IDevice
 from ipage.listeners.ports import LentPort
 from ipage.model.hints import field_types
 from ipage.model.refusal import printable
@@ -116,12 +116,18 @@ class Loans:
 
 class _LentDevice(proxyForInterface(IDevice)):  # type: ignore[misc]
     _protocol: Any = None
+    _taken_back = False
 
     def attach(self, protocol: IProtocol, *args: Any, **kwargs: Any) -> None:
+        if self._taken_back:
+            # A timer that it forgot would take the port from its successor.
+            raise CarrierDown(
+                f'Device "{self.name}" is not lent to a stopped listener.'
+            )
         self.original.attach(protocol, *args, **kwargs)
         self._protocol = protocol
 
     def take_back(self) -> None:
-        protocol, self._protocol = self._protocol, None
+        protocol, self._protocol, self._taken_back = self._protocol, None, True
         if getattr(protocol, "transport", None) is not None:
             protocol.transport.loseConnection()

@@ -12,10 +12,14 @@ from attrs import Factory, define, frozen
 from zope.interface.verify import verifyObject
 
 from ipage.core.routing.options import declared_by
+from ipage.hosting.deadline import Blocked, call_within
 from ipage.interfaces import AddressType, CarrierKind, ICarrierType, IListenerType
 from ipage.model.hints import field_types
 from ipage.plugins import upgrades
 from ipage.plugins.plugin import Origin, Plugin, Source
+
+# Enough for a big library on a slow machine.
+LOAD_SECONDS = 30.0
 
 _INTERFACES: dict[str, Any] = {"carrier": ICarrierType, "listener": IListenerType}
 
@@ -104,7 +108,7 @@ class Catalogue:
     def _load(self, plugin: Plugin) -> list[_Type]:
         before, own = set(sys.modules), []
         try:
-            module, exported = plugin.load()
+            module, exported = call_within(LOAD_SECONDS, plugin.load)
             found = list(_types_in(module, exported))
             own = [module.__name__, *(name for it in found for name in _modules_of(it))]
             return found
@@ -151,14 +155,15 @@ class Catalogue:
 
 def explain(error: BaseException, plugin: Path | None = None) -> str:
     """With the last line that it passed in a plugin, or in a file beside it."""
-    where = ""
-    for frame in traceback.extract_tb(error.__traceback__):
+    where, blocked = "", isinstance(error, Blocked)
+    raised = (error.__cause__ or error) if blocked else error
+    for frame in traceback.extract_tb(raised.__traceback__):
         file = Path(frame.filename)
         if file == plugin:
             where = f"line {frame.lineno}: "
         elif plugin and file.is_relative_to(plugin.parent):
             where = f"{file.relative_to(plugin.parent)}, line {frame.lineno}: "
-    return f"{where}{type(error).__name__}: {error}"
+    return f"{where}{error}" if blocked else f"{where}{type(error).__name__}: {error}"
 
 
 def _types_in(module: ModuleType, exported: object) -> Iterator[_Type]:

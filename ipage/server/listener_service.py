@@ -1,6 +1,7 @@
 """Running one listener, which may be anyone's code, so that it can harm no other."""
 
 import inspect
+import re
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -9,6 +10,7 @@ from typing import Any
 
 from twisted.application.service import IService, Service
 from twisted.internet.defer import Deferred, DeferredList
+from twisted.internet.error import CannotListenError
 from twisted.logger import Logger
 from twisted.python.failure import Failure
 
@@ -21,6 +23,7 @@ from ipage.listeners.kinds import BUILT_IN
 from ipage.listeners.listener import Listener
 from ipage.listeners.pager import Inlet
 from ipage.listeners.under_way import UnderWay
+from ipage.model.hints import field_types
 from ipage.model.refusal import printable
 from ipage.model.setting import hide
 from ipage.server.assembly import Assembly
@@ -35,6 +38,7 @@ START_SECONDS = 5.0
 STOP_SECONDS = 6.0
 _MOST_STOP_ROUNDS = 10
 _LONGEST_CAUSE = 500
+_OURS = re.compile(r"ipage\.|twisted\.(?!plugins\.)")
 
 
 class _Broken(Exception):
@@ -111,7 +115,10 @@ class ListenerService(Service):
         self._opened = True
         self._context.begin_lending()
         try:
-            self._start("privilegedStartService", SettingError)
+            self._start("privilegedStartService", SettingError, CannotListenError)
+        except CannotListenError as error:
+            self.stopService()
+            raise _as_setting_error(error, self.config.settings) from None
         except SettingError:
             self.stopService()
             raise
@@ -199,7 +206,9 @@ class ListenerService(Service):
             return f"Its plugin {broken}"
         if health.starting:
             return self._reported
-        return "" if health.ok else _shown(self.config, health.detail or "It says so.")
+        if health.ok:
+            return self._context.account_trouble()
+        return _shown(self.config, health.detail or "It says so.")
 
     def _health(self) -> Health:
         # `getattr` with a default would take a property's AttributeError for none.
@@ -272,6 +281,15 @@ class ListenerService(Service):
         return False
 
 
+def _as_setting_error(error: CannotListenError, settings: object) -> SettingError:
+    """For a port that a listener has tried to open itself."""
+    keys = field_types(type(settings))
+    key = next((key for key in keys if getattr(settings, key) == error.port), "type")
+    why = getattr(error.socketError, "strerror", None) or error.socketError
+    where = f" of {error.interface}" if error.interface else ""
+    return SettingError(key, f"{why}: port {error.port}{where}")
+
+
 def _inlet(config: ListenerConfig) -> Inlet:
     return Inlet(
         name=config.type,
@@ -330,7 +348,7 @@ def _place_of(error: BaseException) -> str:
     theirs = [
         (frame.f_code.co_filename, line)
         for frame, line in traceback.walk_tb(error.__traceback__)
-        if frame.f_globals.get("__name__", "").split(".")[0] not in ("ipage", "twisted")
+        if not _OURS.match(frame.f_globals.get("__name__", ""))
     ]
     lines = [line for file, line in theirs if file == theirs[0][0]]
     return f"{theirs[0][0]}, line {lines[-1]}: " if theirs else ""

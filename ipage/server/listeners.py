@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 from twisted.application.service import Service
-from twisted.internet.defer import Deferred, DeferredList
+from twisted.internet.defer import Deferred, DeferredList, gatherResults
 
 from ipage.core.switchboard import Switchboard
 from ipage.listeners.under_way import UnderWay
@@ -90,7 +91,7 @@ class Listeners(Service):
         A listener that is broken is built again.
 
         @raise ConfigError: With nothing changed, if a port cannot be had, or a
-            listener that was not broken before cannot be built.
+            listener that was not broken before cannot be built or started.
         """
         wanted, kept, outgoing = self._wanted(assembly), [], []
         for service in self._open:
@@ -110,30 +111,66 @@ class Listeners(Service):
         ]:
             raise ConfigError(problems)
         waiting = [new for new in incoming if _in_the_way(outgoing, new)]
-        self._open = kept + _open_all([new for new in incoming if new not in waiting])
+        opened = _open_all([new for new in incoming if new not in waiting])
+        try:
+            self._start_successors(opened, [old for old in outgoing if not old.broken])
+        except ConfigError:
+            _stop_all(opened)
+            raise
+        self._open = kept + opened
         self._outgoing, self._waiting, self._assembly = outgoing, waiting, assembly
         self._start_new()
 
+    def _start_successors(
+        self, services: list[ListenerService], worked: list[ListenerService]
+    ) -> None:
+        """@raise ConfigError: If one is broken, and would replace one that worked."""
+        for service in services:
+            if service.name in {old.name for old in worked}:
+                service.startService()
+                if service.broken:
+                    raise ConfigError([service.problem])
+
     async def finish_change(self) -> list[str]:
         """One that cannot take over its port gives it back. Return their problems."""
-        worked = [service for service in self._outgoing if not service.broken]
-        await _stop_all(self._outgoing)
+        outgoing = self._outgoing
+        worked = [service for service in outgoing if not service.broken]
+        self._lost = []
+        stopping = _stop_all(outgoing)
+        takeovers = [self._take_over(new, outgoing, worked) for new in self._waiting]
+        outcomes = await gatherResults(list(map(Deferred.fromCoroutine, takeovers)))
+        await stopping
         unstopped = [service for service in worked if service.broken]
-        problems = [service.problem for service in unstopped]
-        self._lost = [(service.config, service.trouble()) for service in unstopped]
-        for service in self._waiting if self.running else []:
-            try:
-                self._open += _open_all([service])
-            except ConfigError as error:
-                problems += error.problems
-                await service.stopService()
-                olds = _in_the_way(self._outgoing, service)
-                self._outgoing = [old for old in self._outgoing if old not in olds]
-                if not self._reopen([old.config for old in olds]):
-                    self._lost.append((service.config, str(error)))
+        self._lost += [(service.config, service.trouble()) for service in unstopped]
         self._outgoing, self._waiting = [], []
+        broken = unstopped + [service for service in self._open if service.broken]
+        return [*chain(*outcomes), *(service.problem for service in broken)]
+
+    async def _take_over(
+        self,
+        service: ListenerService,
+        outgoing: list[ListenerService],
+        worked: list[ListenerService],
+    ) -> list[str]:
+        """It waits for no listener of another type that is not in its way."""
+        olds = _in_the_way(outgoing, service)
+        await _stop_all([*olds, *(old for old in outgoing if old.name == service.name)])
+        if not self.running:
+            return []
+        problems: list[str] = []
+        try:
+            _open_all([service])
+            self._start_successors([service], [old for old in olds if old in worked])
+            self._open.append(service)
+        except ConfigError as error:
+            problems = error.problems
+            await service.stopService()
+            olds = _in_the_way(self._outgoing, service)
+            self._outgoing = [old for old in self._outgoing if old not in olds]
+            if self.running and not self._reopen([old.config for old in olds]):
+                self._lost.append((service.config, str(error)))
         self._start_new()
-        return problems + [service.problem for service in self._open if service.broken]
+        return problems
 
     def _reopen(self, configs: list[ListenerConfig]) -> bool:
         devices = {name for config in configs for name in devices_in(config.settings)}

@@ -11,7 +11,7 @@ from ipage.testing._contract import CONTRACT, FarSide, Fault
 from ipage.testing._ddm import DdmMessage, DdmService
 from ipage.testing._gsm import GsmModem
 from ipage.testing._http import HttpAnswer, HttpRequest
-from ipage.testing._listener_bench import BenchPage, ListenerBench
+from ipage.testing._listener_bench import ListenerBench
 from ipage.testing._listener_contract import LISTENER_CONTRACT, NearSide
 from ipage.testing._modem import HayesModem
 from ipage.testing._orbcomm import OrbcommGateway, OrbcommMessage
@@ -30,7 +30,6 @@ __all__ = [
     "As55xGateway",
     "As55xMessage",
     "Bench",
-    "BenchPage",
     "DdmMessage",
     "DdmService",
     "FarSide",

@@ -2,8 +2,10 @@
 
 import pytest
 from pytest_twisted import ensureDeferred
+from twisted.internet.protocol import Protocol
 from twisted.logger import formatEvent
 
+from ipage.interfaces import CarrierDown
 from ipage.server import listener_monitor
 from tests.near_sides import EXAMPLE, Port
 from tests.panel import WiredPanel
@@ -98,6 +100,49 @@ async def test_lines_wait_in_order_for_their_account(world):
     await world.server.stopService()
     history = world.json("history", "--last", "200")
     assert [m["text"] for m in sorted(history, key=lambda m: m["id"])] == lines
+
+
+@pytest.mark.parametrize("how", ["reload", "restart"])
+@ensureDeferred
+async def test_lines_that_wait_are_spooled(world, log, how):
+    port, spool = Port(), world.folder / "spool.json"
+    keys = {"endpoint": port.endpoint, "account": "panel", "spool": spool.name}
+    world.start(**tables(world, **keys))
+    async with port.client() as panel:
+        panel.write(b"first\nsecond\nno end")
+        await until(spool.exists)
+        if how == "reload":
+            await world.reload(**tables(world, **keys, priority="urgent"))
+        else:
+            await world.server.stopService()
+            world.start(**tables(world, **keys))
+    world.add_account("panel")
+    await until(lambda: not spool.exists())
+    assert texts(world) == ["first", "second", "no end"]
+    assert not logged(log, "lost")
+
+
+@ensureDeferred
+async def test_a_damaged_spool_is_kept_and_stops_no_line(world):
+    port, spool = Port(), world.folder / "spool.json"
+    spool.write_text("[[")
+    world.start(**tables(world, endpoint=port.endpoint, spool=spool.name))
+    async with port.client() as panel:
+        panel.write(b"FIRE\n")
+        await until(lambda: texts(world) == ["FIRE"])
+    await until(lambda: "spool.json cannot be read" in trouble(world))
+    assert spool.read_text() == "[["
+
+
+@ensureDeferred
+async def test_a_stopped_listener_cannot_take_its_successors_device(world):
+    wire = WiredPanel()
+    world.pty(wire)
+    world.start(**tables(world, device="panel"))
+    device = world.listeners[-1].context.device("panel")
+    await world.reload(**tables(world, device="panel", priority="urgent"))
+    with pytest.raises(CarrierDown, match="not lent to a stopped listener"):
+        device.attach(Protocol())
 
 
 @ensureDeferred

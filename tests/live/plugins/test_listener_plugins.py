@@ -4,6 +4,7 @@ import json
 import re
 import signal
 import socket
+import time
 from contextlib import closing
 
 import pytest
@@ -15,7 +16,8 @@ from zope.interface.verify import verifyObject
 
 from ipage.core import connections
 from ipage.core.switchboard import Switchboard
-from ipage.hosting.deadline import call_within
+from ipage.hosting import deadline
+from ipage.hosting.deadline import Blocked, call_within
 from ipage.interfaces import (
     IListenerContext,
     ILogin,
@@ -24,6 +26,7 @@ from ipage.interfaces import (
     Refused,
     TryAgain,
 )
+from ipage.plugins import loading
 from ipage.server import listener_monitor, listener_service
 from ipage.server.root import CannotStart
 from ipage.store import listeners as stored
@@ -423,3 +426,94 @@ def test_the_process_keeps_its_own_alarm():
         left = signal.alarm(0)
         signal.signal(signal.SIGALRM, previous)
     assert left > 900 and not rung
+
+
+def test_an_alarm_that_is_not_ours_interrupts_nothing_and_is_passed_on():
+    rung = []
+    previous = signal.signal(signal.SIGALRM, lambda *_: rung.append(1))
+    try:
+        assert call_within(60, lambda: signal.raise_signal(signal.SIGALRM) or 5) == 5
+    finally:
+        signal.signal(signal.SIGALRM, previous)
+    assert rung == [1]
+
+
+def test_what_a_plugin_has_called_in_ipage_is_not_left_half_done(monkeypatch):
+    monkeypatch.setattr(deadline, "_GRACE_SECONDS", 600)
+    ours = {"__name__": "ipage.example", "time": time, "done": []}
+    exec("def work(): time.sleep(0.3); done.append(1)", ours)
+
+    def plugin():
+        ours["work"]()
+        time.sleep(60)
+
+    with pytest.raises(Blocked):
+        call_within(0.2, plugin)
+    assert ours["done"] == [1]
+
+
+@ensureDeferred
+async def test_one_that_blocks_as_it_is_loaded_is_interrupted(world, log, monkeypatch):
+    port = Port()
+    world.start(**tables(world, port))
+    monkeypatch.setattr(loading, "LOAD_SECONDS", 0.2)
+    world.plugin("slow.py", "import time\ntime.sleep(20)")
+    await world.server.reload()
+    assert re.search("Reload refused.*slow.py: .*it blocked", lines(log))
+
+
+@pytest.mark.parametrize("moved", [False, True])
+@pytest.mark.parametrize("method", ["privilegedStartService", "startService"])
+@ensureDeferred
+async def test_one_that_works_is_not_replaced_by_one_that_cannot_start(
+    world, log, method, moved
+):
+    port = Port()
+    world.start(**tables(world, port))
+    faulty = f"def {method}(self): 1 / 0"
+    await world.reload(**tables(world, Port() if moved else port, faulty))
+    outcome = "Reload refused" if moved else "except for a listener"
+    assert re.search(f"{outcome}.*cannot be started.*ZeroDivisionError", lines(log))
+    async with port.client() as client:
+        assert await client.ask("Fire") == "OK"
+
+
+@ensureDeferred
+async def test_one_that_is_slow_to_stop_keeps_no_other_port_closed(world, monkeypatch):
+    monkeypatch.setattr(listener_service, "STOP_SECONDS", 600)
+    port, mail = Port(), Port()
+    slow = "gate = Deferred()\n    def stopService(self): return self.gate"
+
+    def both(most):
+        keys = tables(world, port, slow, most=most)
+        smtp = {"type": "smtp", "endpoint": mail.endpoint, "max_connections": most}
+        keys["listeners"].append(smtp)
+        return keys
+
+    world.start(**both(5))
+    plugin, old = world.listeners[-2:]
+    world.configure(**both(6))
+    reloading = world.server.reload()
+    try:
+        await until(
+            lambda: any(
+                type(new) is type(old) and new is not old for new in world.listeners
+            )
+        )
+        async with mail.client() as client:
+            assert (await client.line()).startswith("220")
+    finally:
+        plugin.gate.callback(None)
+        await reloading
+
+
+@ensureDeferred
+async def test_one_that_finds_no_account_is_down_until_there_is_one(world, log):
+    context = start(world, account="panel")
+    with pytest.raises(TryAgain):
+        await context.page("site:5", "Fire")
+    await until(lambda: world.server.switchboard.failing_listeners)
+    assert (await health(world))["listeners"] == {"lines": "down"}
+    assert re.search('"lines".* is down: .*"panel" does not exist', lines(log))
+    world.add_account("panel")
+    await until(lambda: not world.server.switchboard.failing_listeners)

@@ -90,6 +90,9 @@ async def test_a_folder_is_well_again_although_its_files_cannot_be_stored(world)
     share.mkdir()
     put(share, "To: 5\n\nFire")
     share.rename(world.folder / "drop")
+    # The folder's trouble would be given first.
+    await assert_down(world, "files", '"nobody" does not exist')
+    world.add_account("nobody")
     await assert_well(world)
 
 
