@@ -442,6 +442,7 @@ class IPager(Interface):
         caller: str = "",
         age: int = DEFAULT_AGE_MINUTES,
         hold_until: float | None = None,
+        alarm: str | None = None,
     ) -> Deferred[Paged]:
         """
         Store a page, and fire once it is synced to disk.
@@ -457,6 +458,16 @@ class IPager(Interface):
             listener that has a device, and otherwise "tcp".
         @param age: Minutes after which it is no longer worth sending.
         @param hold_until: When to send it, in seconds since 1970.
+        @param alarm: A key of the account's. While its alarm is open, this pages only
+            those who have not heard of that, unless it is more urgent. It keeps its
+            order only among the calls for that alarm.
+        """
+
+    def resolve(alarm: str, text: str = "", *, client: str = "") -> Deferred[bool]:
+        """
+        End an alarm, and tell those who were paged. Fire with whether there was one.
+
+        @param text: For them, in place of "RESOLVED:" and the alarm's newest text.
         """
 
     def check() -> Awaitable[None]:

@@ -56,6 +56,8 @@ class Api:
 
 def _check(method, path, reply):
     path = re.sub(r"/\d+", "/{id}", path.partition("?")[0])
+    path = re.sub(r"^alarms/.+/resolve$", "alarms/{key}/resolve", path)
+    path = re.sub(r"^heartbeats/[^/]+", "heartbeats/{name}", path)
     responses = document()["paths"][f"/api/v1/{path}"][method.lower()]["responses"]
     described = responses["default" if reply.status >= 400 else str(reply.status)]
     if reply.body is not None or "content" in described:

@@ -26,6 +26,7 @@ _MODULES = {
     **{name: name for name in ("events", "subscriber")},
     "feed": "feed",
     "batch": "batch",
+    **{name: name for name in ("alarm", "heartbeat", "rule")},
     "plugin": "plugin",
     "status": "status",
 }

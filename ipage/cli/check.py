@@ -12,6 +12,7 @@ from ipage.core.directory import recipients
 from ipage.core.directory.graph import unreached
 from ipage.core.history import overview
 from ipage.core.switchboard import StoreError
+from ipage.core.triggers import heartbeats, matching
 from ipage.model.duty import Policy, Rota
 from ipage.model.refusal import Refusal, printable
 from ipage.server import carrier_ids, dependants
@@ -106,7 +107,37 @@ def _warnings(site: Site) -> Iterator[str]:
                 f'there is no account "{name}" yet. Add it with "ipage account add".'
             )
             yield listener.place.problem("account", cause)
+    yield from _rules(site)
     yield from _listeners_down(site)
+
+
+def _rules(site: Site) -> Iterator[str]:
+    """Their recipients are checked with every other name."""
+    config = site.config
+    for index, rule in enumerate(config.rules):
+        place = config.rule_places[index]
+        if rule.account and not _has_account(site, rule.account):
+            cause = f'there is no account "{rule.account}" yet.'
+            yield place.problem("account", f'{cause} Add it with "ipage account add".')
+        if rule.heartbeat and not _has_heartbeat(site, rule.heartbeat):
+            cause = f'there is no heartbeat "{rule.heartbeat}" yet.'
+            how = 'Add it with "ipage heartbeat add".'
+            yield place.problem("heartbeat", f"{cause} {how}")
+        route = site.assembly.routes.find(rule.carrier) if rule.carrier else None
+        if route and not route.brings_replies:
+            yield place.problem("carrier", f'"{route.name}" brings no messages in.')
+        for earlier in config.rules[:index]:
+            if matching.hides(earlier, rule):
+                cause = f"{earlier.title} comes first, and takes all that this would."
+                yield place.problem("", cause)
+                break
+
+
+def _has_heartbeat(site: Site, name: str) -> bool:
+    if not _has_database(site):
+        return False
+    with site.reading() as tx:
+        return heartbeats.exists(tx, name)
 
 
 def _unreached(site: Site) -> Iterator[str]:

@@ -187,4 +187,19 @@ def inbox(site: Site, with_replies: bool, last: int | None, as_json: bool) -> No
         found = views.of_inbox(tx, zone, last, with_replies=with_replies)
     columns = ["id", "received_at", "carrier", "sender", "text"]
     columns += ["reply_to"] if with_replies else []
-    show_incoming(list(map(record_of, found)), columns, as_json, "The inbox is empty.")
+    records = list(map(record_of, found))
+    if not as_json and any(record["caused"] for record in records):
+        columns.append("caused")
+        records = [{**it, "caused": _caused_note(it["caused"])} for it in records]
+    show_incoming(records, columns, as_json, "The inbox is empty.")
+
+
+def _caused_note(caused: Record | None) -> str:
+    if caused is None:
+        return ""
+    made = [f"escalation {id}" for id in caused["escalations"][:3]]
+    made += [f"message {id}" for id in caused["messages"][:3]]
+    made += ["..."] if caused["messages"][3:] else []
+    listed = f" ({', '.join(made)})" if made else ""
+    note = f"Rule {caused['rule']}: {caused['outcome']}{listed}."
+    return f"{note} {caused['description']}".rstrip()

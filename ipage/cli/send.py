@@ -98,6 +98,16 @@ def _values(context: object, option: object, given: tuple[str, ...]) -> dict[str
     "--alert/--no-alert", default=None, help="Whether the device is to sound."
 )
 @click.option("--read-receipt", is_flag=True, help="Ask to be told when it is read.")
+@click.option(
+    "--alarm",
+    metavar="KEY",
+    help="Join the open alarm with this key, if there is one, and page nobody again.",
+)
+@click.option(
+    "--resolve",
+    metavar="KEY",
+    help="End that alarm, and tell those who were paged. Give at most a TEXT.",
+)
 @carrier_options
 @click.option(
     "--ping", is_flag=True, help="Page nobody, and say whose devices are in reach."
@@ -142,6 +152,8 @@ def send(
     coverage: str,
     alert: bool | None,
     read_receipt: bool,
+    alarm: str | None,
+    resolve: str | None,
     options: dict[str, str],
     ping: bool,
     timeout: float | None,
@@ -180,7 +192,9 @@ def send(
         recipients, text = recipients[:-1], recipients[-1]
     if ping and (template or text is None):
         raise click.UsageError("With --ping, give recipients and no template.")
-    if not (recipients or ping or template):
+    if resolve is not None and (recipients or ping or template or alarm is not None):
+        raise click.UsageError("With --resolve, give at most a TEXT.")
+    if resolve is None and not (recipients or ping or template):
         raise click.UsageError("Give at least one RECIPIENT, and a TEXT.")
     if values and not template:
         raise click.UsageError("--value needs a --template.")
@@ -205,11 +219,16 @@ def send(
         coverage=coverage,
         alert=alert,
         read_receipt=read_receipt,
+        alarm=alarm,
         options=options,
     )
 
     async def converse(client: Client) -> int:
         nonlocal page, recipients
+        if resolve is not None:
+            ending = client.resolve_alarm(resolve, page.text)
+            click.echo(printable(await _answer(reactor, seconds, ending)))
+            return 0
         if template:
             found = await _answer(reactor, seconds, client.template(template))
             recipients = recipients or _recipients_of(found)

@@ -25,6 +25,7 @@ from ipage.core.dispatch.carrier_service import Host
 from ipage.core.messages.failover import Failover
 from ipage.core.request import Request
 from ipage.core.routing.routes import Routes
+from ipage.core.triggers.incoming import RuleBook
 from ipage.model.account import ALL_PERMISSIONS, Account
 from ipage.model.audit import Author
 from ipage.model.edit import DryRun, Edit
@@ -75,7 +76,10 @@ class Site(ExitStack):
 
     @property
     def host(self) -> Host:
-        return Host(self.write, self._failover)
+        return Host(self.write, self._failover, rule_book=self._rule_book)
+
+    def _rule_book(self) -> RuleBook:
+        return RuleBook(self.config.rules, self.config.server.repeat_window)
 
     def _failover(self) -> Failover:
         zone = self.config.server.timezone
@@ -177,16 +181,16 @@ class Site(ExitStack):
         with self.reading() as tx:
             yield self._request(routes, tx, accounts.named(tx, name))
 
-    def change(self, name: str, rule: Callable[..., T], *args: object) -> T:
-        """Like `commit`, for one account."""
+    def change(self, name: str | None, rule: Callable[..., T], *args: object) -> T:
+        """Like `commit`, for one account or, with None, for all of the site."""
         routes = self.assembly.routes
 
         def query(tx: Transaction) -> tuple[T, Edit]:
             # Or a contact would be stored under another carrier's id.
             carrier_ids.check(tx, self.config)
             attempt = self.edit.attempt()
-            request = self._request(routes, tx, accounts.named(tx, name))
-            request = evolve(request, edit=attempt)
+            actor = _ANYONE if name is None else accounts.named(tx, name)
+            request = evolve(self._request(routes, tx, actor), edit=attempt)
             with guarded(request):
                 return rule(request, *args), attempt
 

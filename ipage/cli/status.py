@@ -8,6 +8,7 @@ from ipage.cli.site import Site, pass_site
 from ipage.core.admin import subscriber_admin
 from ipage.core.history import overview
 from ipage.core.switchboard import StoreError
+from ipage.core.triggers import heartbeats
 from ipage.model.escalation import Standing
 from ipage.model.health import Condition
 
@@ -40,6 +41,8 @@ def status(site: Site, as_json: bool) -> None:
                 server.timezone,
                 site.reactor.seconds(),
             )
+        with site.surveying() as request:
+            silent = heartbeats.with_alarms(request)
         carriers = carrier_records(site)
     except StoreError as error:
         show_one({"status": "failing", "cause": str(error)}, as_json)
@@ -61,6 +64,8 @@ def status(site: Site, as_json: bool) -> None:
     rows = list(map(record_of, carriers))
     failing = list(map(record_of, listeners))
     lists = {"carriers": rows, "failing_listeners": failing}
+    if silent:
+        lists["silent_heartbeats"] = list(map(record_of, silent))
     if subscribers:
         lists["failing_subscribers"] = list(map(record_of, subscribers))
     show_one({**summary, **lists} if as_json else summary, as_json)
@@ -80,6 +85,8 @@ def status(site: Site, as_json: bool) -> None:
         for listener in listeners:
             title = f"The {listener.type} listener on {listener.node}"
             click.echo(f"\n{plain(title)} is down. {plain(listener.cause)}")
+        for heartbeat in silent:
+            click.echo(f'\nHeartbeat "{plain(heartbeat.name)}" is {heartbeat.state}.')
         for subscriber in subscribers:
             words = f'Subscriber "{subscriber.name}" is {subscriber.status}.'
             click.echo(f"\n{plain(words)} {plain(subscriber.cause)}".rstrip())

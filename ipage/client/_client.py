@@ -233,6 +233,15 @@ class Client:
         body = extras.format_page(0, page, self._channel.dialect, recipients)
         await self._ask(Command.QUERY_RUN, Topic.EXTRAS, body)
 
+    async def resolve_alarm(self, alarm: str, text: str = "") -> str:
+        """
+        End the alarm that pages with this key opened, and return what ipage says.
+
+        @param text: For those who were paged, in place of the alarm's own.
+        """
+        body = extras.format_resolution(alarm, text)
+        return (await self._ask(Command.QUERY_RUN, Topic.RESOLVE_ALARM, body)).body
+
     async def presence(self, *recipients: str) -> list[DevicePresence]:
         """Ask ipage whether typed recipients' devices are in reach. None is paged."""
         body = extras.format_recipients(recipients)

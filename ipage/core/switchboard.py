@@ -30,6 +30,7 @@ from ipage.core.routing import presence
 from ipage.core.routing.routes import Route, Routes
 from ipage.core.unread import UnreadAnswers
 from ipage.model.account import Account
+from ipage.model.alarm import KeyedNotice, Resolution
 from ipage.model.codes import Priority
 from ipage.model.delivery import Attachment
 from ipage.model.dependants import Configured
@@ -182,7 +183,19 @@ class Switchboard:
         critical = bool(asked) and all(
             each.priority is Priority.CRITICAL for each in asked
         )
-        return await self._pipeline.take(Job(origin, plan, once, alone, critical))
+        notice = asked[0].alarm if len(asked) == 1 and not origin.session else None
+        key = notice.name if isinstance(notice, KeyedNotice) else None
+        return await self._pipeline.take(Job(origin, plan, once, alone, critical, key))
+
+    async def resolve(self, origin: Origin, resolution: Resolution) -> Accepted:
+        """
+        End a keyed alarm, after every report of it that has been handed in.
+
+        @raise NotFound: If the account has no alarm with that key.
+        """
+        plan = ordering.Plan(origin, [], [], resolves=resolution)
+        job = Job(origin, lambda request: plan, None, True, False, resolution.key)
+        return await self._pipeline.take(job)
 
     async def escalate(
         self, origin: Origin, steps: Sequence[tuple[Submission, float]]

@@ -13,6 +13,7 @@ from ipage.interfaces import CarrierKind, IDevice, IListenerContext, ILogin
 from ipage.listeners.loans import Loans
 from ipage.listeners.pager import Inlet, Page, Paging
 from ipage.listeners.under_way import UnderWay
+from ipage.model.alarm import Resolution
 from ipage.model.paging import Paged, Refused, TryAgain
 
 
@@ -36,6 +37,9 @@ class DetachedContext(Paging, Loans):
         )
 
     async def store(self, page: Page) -> Paged:
+        raise TryAgain("There is no server.")
+
+    async def end_alarm(self, resolution: Resolution, client: str) -> bool:
         raise TryAgain("There is no server.")
 
     async def check(self) -> None:

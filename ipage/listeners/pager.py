@@ -6,7 +6,7 @@ from functools import partial
 from typing import Literal, TypeVar
 
 from attrs import evolve, frozen
-from twisted.internet.defer import Deferred
+from twisted.internet.defer import Deferred, fail
 from twisted.logger import Logger
 from twisted.python.failure import Failure
 from zope.interface import implementer
@@ -21,6 +21,7 @@ from ipage.interfaces import ILogin, IPager
 from ipage.listeners.under_way import UnderWay
 from ipage.model import refusal
 from ipage.model.account import Account, LoggedIn
+from ipage.model.alarm import Resolution, check_key, notice_for
 from ipage.model.codes import CarrierKind, ConnectionType, Priority, priority_named
 from ipage.model.message import DEFAULT_AGE_MINUTES, MAX_DETAIL, Message, Origin
 from ipage.model.order import Accepted, Once, Order
@@ -69,7 +70,7 @@ class Page:
 
 
 class Paging:
-    """`IPager.page`, for whatever can `store` a `Page`."""
+    """`IPager.page` and `resolve`, for whatever can `store` and `end_alarm`."""
 
     def __init__(self, inlet: Inlet, under_way: UnderWay) -> None:
         self._inlet = inlet
@@ -77,6 +78,22 @@ class Paging:
 
     async def store(self, page: Page) -> Paged:
         raise NotImplementedError
+
+    async def end_alarm(self, resolution: Resolution, client: str) -> bool:
+        raise NotImplementedError
+
+    def resolve(
+        self, alarm: str, text: str = "", *, client: str = ""
+    ) -> Deferred[bool]:
+        for value in (alarm, text, client):
+            if not isinstance(value, str):
+                raise TypeError(f"resolve takes str, not {type(value).__name__}")
+        try:
+            resolution = Resolution(check_key(alarm), text)
+        except refusal.Refusal as error:
+            return fail(Refused(str(error)))
+        end = partial(self.end_alarm, client=printable(client[:MAX_DETAIL]))
+        return self._under_way.run(end, resolution)
 
     def page(
         self,
@@ -92,16 +109,21 @@ class Paging:
         caller: str = "",
         age: int = DEFAULT_AGE_MINUTES,
         hold_until: float | None = None,
+        alarm: str | None = None,
     ) -> Deferred[Paged]:
         """A caller's bug is raised at once, lest it be taken for a fault to outwait."""
         names = (to,) if isinstance(to, str) else tuple(to)
-        for value in (*names, text, client, subject, caller, key or ""):
+        for value in (*names, text, client, subject, caller, key or "", alarm or ""):
             if not isinstance(value, str):
                 raise TypeError(f"page takes str, not {type(value).__name__}")
         if not 0 <= key_seconds < math.inf:
             raise ValueError("key_seconds must be a number of seconds")
         if source not in (None, *_SOURCES):
             raise ValueError(f"source must be one of {', '.join(_SOURCES)}")
+        try:
+            notice = notice_for(alarm or None)
+        except refusal.Refusal as error:
+            return fail(Refused(str(error)))
         order = Order(
             names,
             text,
@@ -111,6 +133,7 @@ class Paging:
             subject=subject,
             caller=caller,
             may_truncate=True,
+            alarm=notice,
         )
         inlet = self._inlet
         page = Page(
@@ -187,6 +210,17 @@ class Pager(Paging):
         if _in_vain(accepted):
             raise Refused(messages[0].failure, messages[0].result, messages)
         return Paged(messages, accepted.again)
+
+    async def end_alarm(self, resolution: Resolution, client: str) -> bool:
+        async def end() -> bool:
+            account, source = await self._account_in_turn(), self._inlet.source
+            origin = Origin(account, _SOURCES[source], client)
+            try:
+                return not (await self.switchboard.resolve(origin, resolution)).again
+            except refusal.NotFound:
+                return False
+
+        return await self._in_public_terms(end())
 
     async def _send(self, page: Page) -> Accepted:
         origin = Origin(await self._account_in_turn(), page.connection, page.client)

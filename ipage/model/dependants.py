@@ -1,8 +1,9 @@
 """What depends on the directory's names, and the names that reach nobody."""
 
+from collections.abc import Mapping
 from datetime import datetime
 
-from attrs import frozen
+from attrs import field, frozen
 
 from ipage.model.codes import Priority
 
@@ -10,13 +11,15 @@ from ipage.model.codes import Priority
 @frozen(kw_only=True)
 class Configured:
     """
-    Something in the configuration file that pages as an account.
+    Something in the configuration file that pages as an account, or a heartbeat.
 
     @ivar title: What to call it, such as "the watchdog".
     @ivar table: Where it is changed, such as ``[server.watchdog]``.
     @ivar recipients: Those that the file names, as that account would type them.
     @ivar carrier: Where a bare address among them goes.
     @ivar is_essential: Its account cannot be disabled, even by force.
+    @ivar maker_id: For a heartbeat, the account in whose place the site runs it.
+    @ivar labels: What to call those of its recipients that are ids.
     """
 
     title: str
@@ -26,6 +29,13 @@ class Configured:
     priority: Priority = Priority.NORMAL
     carrier: str | None = None
     is_essential: bool = False
+    heartbeat_id: int | None = None
+    maker_id: int | None = None
+    labels: Mapping[str, str] = field(factory=dict, eq=False)
+
+    @property
+    def kind(self) -> str:
+        return "configuration" if self.heartbeat_id is None else "heartbeat"
 
 
 @frozen(kw_only=True)
@@ -34,8 +44,8 @@ class Use:
     Something that depends on an object.
 
     @ivar kind: A kind of object, or ``account``, ``message`` (a held one),
-        ``escalation`` or ``configuration``.
-    @ivar id: Null for the configuration, and for what the asker may not see.
+        ``escalation``, ``heartbeat`` or ``configuration``.
+    @ivar id: Null for the last two, and for what the asker may not see.
     @ivar title: For a person to read, such as ``policy "Night"``.
     @ivar through: The title of the object that it names, if that is not this one.
     """

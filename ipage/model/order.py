@@ -23,7 +23,7 @@ class Order:
         its placeholders, and `text` is the value of ``{text}``.
     @ivar may_truncate: Cut a text that is too long, whatever the carrier's
         ``overflow``. For what a machine wrote, and cannot write again shorter.
-    @ivar alarm: An order that has one is a request's only order.
+    @ivar alarm: Unless it is a `KeyedNotice`, this is its request's only order.
     @ivar options: Carriers' own, by name. Any value may be given as text.
     """
 

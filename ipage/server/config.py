@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from attrs import Factory, field, frozen
+from attrs import Factory, evolve, field, frozen
 from attrs.validators import ge, gt, optional
 from twisted.internet.endpoints import clientFromString, serverFromString
 
@@ -25,6 +25,7 @@ from ipage.model.codes import AddressType, label
 from ipage.model.hints import field_types
 from ipage.model.outbox import UrlPrefix
 from ipage.model.refusal import quote
+from ipage.model.rule import Rule
 from ipage.model.setting import (
     CarrierName,
     ClientEndpoint,
@@ -43,7 +44,7 @@ from ipage.store.location import Location
 from ipage.table_reader import Reader, keys_of, suggest
 from ipage.wire import telephone
 
-_SECTIONS = ("server", "listener", "device", "carrier", "subscriber")
+_SECTIONS = ("server", "listener", "device", "carrier", "rule", "subscriber")
 # What no two listeners can have, whatever their keys for it are called.
 _HELD = {ServerEndpoint: "endpoint", DeviceName: "device"}
 _HEADING = re.compile(r"\s*\[+\s*(\w+)(?:\s*\.\s*(\w+))?")
@@ -172,6 +173,8 @@ class Config:
     devices: tuple[DeviceSettings, ...]
     carriers: tuple[CarrierConfig, ...]
     plugins: Catalogue = field(eq=False)
+    rules: tuple[Rule, ...] = field(default=(), kw_only=True)
+    rule_places: tuple[Place, ...] = field(default=(), kw_only=True)
     subscribers: tuple[SubscriberSettings, ...] = field(default=(), kw_only=True)
 
 
@@ -247,6 +250,7 @@ class _Loader:
         listeners = [self._listener(*each) for each in self._tables("listener")]
         devices = [self._device(*each) for each in self._tables("device")]
         carriers = [self._carrier(*each) for each in self._tables("carrier")]
+        rules = [self._rule(*each) for each in self._tables("rule")]
         subscribers = [self._subscriber(*each) for each in self._tables("subscriber")]
         self._check_fallbacks(carriers)
         if server is not None and server.database is None:
@@ -262,6 +266,8 @@ class _Loader:
             tuple(devices),
             tuple(carriers),
             plugins,
+            rules=tuple(rules),
+            rule_places=tuple(place for _, place in self._tables("rule")),
             subscribers=tuple(subscribers),
         )
 
@@ -329,6 +335,12 @@ class _Loader:
         [settings] = self._read(table, place, DeviceSettings)
         self._unique("device", table, place, "name", "port")
         return settings
+
+    def _rule(self, table: _Table, place: Place) -> Any:
+        [rule] = self._read(table, place, Rule)
+        self._unique("rule", table, place, "name")
+        number = place.title.rpartition(" ")[2]
+        return rule and evolve(rule, name=rule.name or number)
 
     def _subscriber(self, table: _Table, place: Place) -> Any:
         [settings] = self._read(table, place, SubscriberSettings)

@@ -36,6 +36,16 @@ def with_places(config: Config) -> Iterator[tuple[Configured, Place, str]]:
     for listener in config.listeners:
         for user in _of_listener(listener):
             yield user, listener.place, ""
+    for rule, place in zip(config.rules, config.rule_places, strict=True):
+        if rule.account and (rule.to or rule.resolve):
+            user = Configured(
+                title=rule.title,
+                table=place.title,
+                account=rule.account,
+                recipients=rule.to or (),
+                priority=rule.priority or Priority.NORMAL,
+            )
+            yield user, place, "to" if rule.to else ""
 
 
 def _of_listener(listener: ListenerConfig) -> Iterator[Configured]:

@@ -21,14 +21,17 @@ from ipage.core.jobs.disk import DiskWatch
 from ipage.core.jobs.duty_recorder import DutyRecorder
 from ipage.core.jobs.escalator import Escalator
 from ipage.core.jobs.event_retention import EventRetention
+from ipage.core.jobs.heartbeat_watch import HeartbeatWatch
 from ipage.core.jobs.notifier import Notifier
 from ipage.core.jobs.outbox import Outbox
+from ipage.core.jobs.owed_pages import OwedPages
 from ipage.core.jobs.reports import Reports
 from ipage.core.jobs.retention import Retention
 from ipage.core.jobs.schedules import Schedules
 from ipage.core.jobs.watchdog import Watchdog
 from ipage.core.routing.routes import Routes
 from ipage.core.switchboard import Switchboard
+from ipage.core.triggers.incoming import RuleBook
 from ipage.interfaces import IListenerType, IPager
 from ipage.listeners.kinds import BUILT_IN
 from ipage.listeners.pager import Inlet, Pager
@@ -89,7 +92,11 @@ class Server(InOrder):
         routes, zone = Routes([]), settings.timezone
         dispatcher = Dispatcher(reactor, database, routes, zone, node=settings.node)
         self._host = Host(
-            database.write, dispatcher.failover, dispatcher.board.polled, database.read
+            database.write,
+            dispatcher.failover,
+            dispatcher.board.polled,
+            database.read,
+            self._rule_book,
         )
         self._assembly = assemble(reactor, configuration, self._host)
         routes.replace(self._assembly.routes)
@@ -140,6 +147,8 @@ class Server(InOrder):
             Reports(switchboard, database),
             Escalator(switchboard, database),
             Notifier(switchboard, database),
+            OwedPages(switchboard, database),
+            HeartbeatWatch(switchboard, database),
             DutyRecorder(switchboard, database),
             self._outbox_client,
             self._outbox,
@@ -152,6 +161,10 @@ class Server(InOrder):
             ListenerMonitor(switchboard, database, self._listeners),
         ]:
             child.setServiceParent(self)
+
+    def _rule_book(self) -> RuleBook:
+        configuration = self._assembly.config
+        return RuleBook(configuration.rules, configuration.server.repeat_window)
 
     def privilegedStartService(self) -> None:
         try:

@@ -45,6 +45,17 @@ def add_page(
     tx.run("INSERT INTO alert_pages VALUES (?, ?, ?, ?)", *row)
 
 
+def last_page(
+    tx: Transaction, key: str, recipient: str, *, all_clear: bool = False
+) -> int:
+    """The id of a recipient's latest of one kind; 0 if it has had none."""
+    sql = """
+        SELECT max(message_id) FROM alert_pages
+        WHERE group_key = ? AND all_clear = ? AND recipient = ?
+    """
+    return int(tx.value(sql, key, all_clear, recipient) or 0)
+
+
 def untold(tx: Transaction, key: str) -> dict[str, int]:
     """The recipients who are owed an all-clear, each with its latest page."""
     sql = """

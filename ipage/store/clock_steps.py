@@ -31,6 +31,11 @@ _WAITING = [
     ("bookings", "until", f"until <= {_TOMORROW}"),
     ("requests", "forget_at", f"forget_at <= {_TOMORROW}"),
     ("alert_groups", "heard_at", f"heard_at <= {_NOW}"),
+    ("alarms", "lapses_at last_until reported_at", f"reported_at <= {_NOW}"),
+    ("consequences", "at", f"opening != '' AND at BETWEEN {_NOW} - 3600 AND {_NOW}"),
+    ("rule_bookings", "until", f"until <= {_TOMORROW}"),
+    ("owed_pages", "due_at", f"due_at <= {_TOMORROW}"),
+    ("heartbeats", "paused_until", "paused_until IS NOT NULL"),
     ("recent_alarms", "forget_at", f"forget_at <= {_TOMORROW}"),
 ]
 

@@ -23,6 +23,7 @@ from ipage.interfaces import (
 )
 from ipage.listeners.detached import DetachedContext
 from ipage.listeners.pager import Inlet, Page
+from ipage.model.alarm import KeyedNotice, Resolution
 from ipage.server.settings import devices_in
 from ipage.table_reader import Reader, keys_of
 from ipage.timing import sleep
@@ -36,6 +37,7 @@ class BenchPage:
     text: str
     priority: Priority
     client: str
+    alarm: str | None = None
 
 
 class ListenerBench:
@@ -46,7 +48,8 @@ class ListenerBench:
     @param devices: The keys of any ``[[device]]`` tables.
     @ivar pages: Those that are stored. A repeat of a key adds none.
     @ivar offered: Every page that was handed in, stored or not.
-    @ivar failure: While this is set, `page` fails with it.
+    @ivar resolved: The key of each alarm that `resolve` has been called for.
+    @ivar failure: While this is set, `page` and `resolve` fail with it.
     """
 
     listener: Any
@@ -62,6 +65,8 @@ class ListenerBench:
         self.reactor = reactor
         self.pages: list[BenchPage] = []
         self.offered: list[BenchPage] = []
+        self.resolved: list[str] = []
+        self._open_alarms: set[str | None] = set()
         self.failure: Refused | TryAgain | None = None
         self.settings = _read(listener_type.settings, keys)
         self._type = listener_type
@@ -90,10 +95,7 @@ class ListenerBench:
         for waiting in held:
             waiting.callback(None)
 
-    async def _store(self, page: Page) -> Paged:
-        order, once = page.order, page.once
-        offered = BenchPage(order.recipients, order.text, order.priority, page.client)
-        self.offered.append(offered)
+    async def _take_turn(self) -> None:
         # A server never answers at once.
         await sleep(self.reactor, 0)
         if self._held is not None:
@@ -101,11 +103,28 @@ class ListenerBench:
             await waiting
         if self.failure is not None:
             raise self.failure.with_traceback(None)
+
+    async def _end_alarm(self, key: str) -> bool:
+        await self._take_turn()
+        self.resolved.append(key)
+        was_open = key in self._open_alarms
+        self._open_alarms.discard(key)
+        return was_open
+
+    async def _store(self, page: Page) -> Paged:
+        order, once = page.order, page.once
+        alarm = order.alarm.name if isinstance(order.alarm, KeyedNotice) else None
+        offered = BenchPage(
+            order.recipients, order.text, order.priority, page.client, alarm
+        )
+        self.offered.append(offered)
+        await self._take_turn()
         now = self.reactor.seconds()
         if once and once.key in self._by_key and now < self._by_key[once.key][1]:
             return evolve(self._by_key[once.key][0], again=True)
         first_id = sum(len(stored.to) for stored in self.pages) + 1
         self.pages.append(offered)
+        self._open_alarms.add(alarm)
         paged = Paged(
             tuple(StoredMessage(id, to) for id, to in enumerate(offered.to, first_id))
         )
@@ -148,6 +167,9 @@ class _Context(DetachedContext):
 
     async def store(self, page: Page) -> Paged:
         return await self.bench._store(page)
+
+    async def end_alarm(self, resolution: Resolution, client: str) -> bool:
+        return await self.bench._end_alarm(resolution.key)
 
 
 async def _result_of(result: object) -> None:

@@ -23,8 +23,10 @@ from ipage.core.history import overview
 from ipage.core.history.overview import CarrierRecord
 from ipage.core.history.views import moment
 from ipage.core.switchboard import StoreError
+from ipage.core.triggers import heartbeats
 from ipage.model.escalation import Standing
 from ipage.model.health import CarrierHealth
+from ipage.model.heartbeat import Pulse
 from ipage.model.machine import Machine
 from ipage.web.exchange import Answer, Call, as_json
 from ipage.web.routing import Route
@@ -104,6 +106,7 @@ async def _measure(call: Call) -> list[Metric]:
         stored = [
             *_of_carriers(await call.while_wanted(switchboard.carriers())),
             *_of_escalations(await call.while_wanted(switchboard.escalation_counts())),
+            _of_heartbeats(await switchboard.query(heartbeats.counts)),
         ]
     except StoreError:
         stored = []
@@ -183,6 +186,13 @@ def _of_escalations(counts: Mapping[Standing, int]) -> Iterator[Metric]:
         if state is not Standing.OPEN:
             ended.add_metric([state.value], count)
     yield ended
+
+
+def _of_heartbeats(counts: Mapping[Pulse, int]) -> Metric:
+    gauge = GaugeMetricFamily("ipage_heartbeats", "In each state.", labels=["state"])
+    for state, count in counts.items():
+        gauge.add_metric([state.value], count)
+    return gauge
 
 
 def _of_meters(meters: Mapping[str, Meter]) -> Iterator[Metric]:

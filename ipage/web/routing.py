@@ -11,7 +11,7 @@ from twisted.internet.defer import CancelledError, Deferred
 from twisted.logger import Logger
 from twisted.protocols.basic import FileSender
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
-from werkzeug.routing import IntegerConverter, Map, Rule
+from werkzeug.routing import BaseConverter, IntegerConverter, Map, Rule
 
 from ipage.core.faults import is_outage
 from ipage.core.switchboard import StoreError
@@ -63,6 +63,13 @@ class _Id(IntegerConverter):
     regex = "[0-9]{1,18}"
 
 
+class _Text(BaseConverter):
+    """Unlike werkzeug's ``path``, it may start with a slash."""
+
+    regex = "(?s:.+)"
+    part_isolating = False
+
+
 class Router:
     """@ivar stopping: Turn new requests away."""
 
@@ -76,7 +83,8 @@ class Router:
             Rule(each.rule, methods=[each.method], endpoint=name)
             for name, each in self._routes.items()
         ]
-        self._urls = Map(rules, converters={"int": _Id}, merge_slashes=False).bind("")
+        converters = {"int": _Id, "text": _Text}
+        self._urls = Map(rules, converters=converters, merge_slashes=False).bind("")
         self._under_way = 0
         self._unread = premises.switchboard.unread
         self._finished = Signal(premises.switchboard.reactor)

@@ -16,14 +16,20 @@ from ipage.core.dispatch.carrier_worker import Query
 from ipage.core.dispatch.dialogue_closer import DialogueCloser
 from ipage.core.dispatch.lanes import STOP_SECONDS
 from ipage.core.dispatch.polling import Poller
-from ipage.core.escalation import responses
 from ipage.core.messages import receipts
 from ipage.core.messages.failover import Failover
+from ipage.core.request import Request
 from ipage.core.routing.guard import guarded
 from ipage.core.routing.routes import Route
+from ipage.core.triggers import incoming
+from ipage.core.triggers.incoming import RuleBook
 from ipage.interfaces import IDialogueCarrier, IMailroom, IPollingCarrier
+from ipage.model.account import SITE
+from ipage.model.news import Arrival
+from ipage.model.rule import Consequence, Outcome
 from ipage.model.twoway import Incoming, Receipt
 from ipage.store import carriers
+from ipage.store.transaction import Transaction
 
 # A carrier may be anyone's code, so it is lent no more than the interface.
 _Mailroom: Any = proxyForInterface(IMailroom)
@@ -42,6 +48,7 @@ class Host:
     failover: Callable[[], Failover]
     polled: Callable[[Route, str], None] = lambda route, failure: None
     read: Query | None = None
+    rule_book: Callable[[], RuleBook] = RuleBook
 
 
 @implementer(IMailroom)
@@ -114,10 +121,21 @@ class CarrierService(Service):
 
     async def incoming(self, message: Incoming) -> None:
         now = self._clock.seconds()
-        routes = self._host.failover().routes
-        arrival = await self._host.write(
-            responses.take, routes, self.route, message, now
-        )
+        failover, book = self._host.failover(), self._host.rule_book()
+
+        def take(tx: Transaction) -> tuple[Arrival | None, Consequence | None]:
+            routes, zone = failover.routes, failover.zone
+            request = Request(tx, SITE, routes, zone, now, book.repeat_window)
+            return incoming.take(request, book.rules, self.route, message)
+
+        arrival, consequence = await self._host.write(take)
+        if consequence is not None and consequence.outcome is Outcome.FAILED:
+            self._log.error(
+                "Rule {rule} has failed for incoming message {id}: {cause}",
+                rule=consequence.rule,
+                id=consequence.id,
+                cause=consequence.description,
+            )
         if arrival is not None and arrival.message_id is None:
             self._log.info(
                 'Carrier "{name}" has put a message in the inbox', name=self.route.name

@@ -25,7 +25,7 @@ from ipage.store.escalations import Outline
 from ipage.store.transaction import Transaction
 
 _FIRES_AGAIN = "Withdrawn: the alarm is firing again."
-_IS_OVER = "Withdrawn: the alarm is over."
+IS_OVER = "Withdrawn: the alarm is over."
 
 _log = Logger()
 
@@ -33,15 +33,21 @@ _log = Logger()
 def key_of(
     request: Request, to: object, about: object, hold_until: float | None = None
 ) -> str:
+    return key_for(request.actor.id, to, about, hold_until)
+
+
+def key_for(
+    account_id: int, to: object, about: object, hold_until: float | None = None
+) -> str:
     """What an alarm's repeats are known by. It is stored, so must not change."""
-    return _digest((request.actor.id, to, about, hold_until))
+    return _digest((account_id, to, about, hold_until))
 
 
 def _digest(identity: object) -> str:
     return hashlib.sha256(ascii(identity).encode()).hexdigest()
 
 
-def _recipient(to: Destination) -> str:
+def recipient_key(to: Destination) -> str:
     """A contact is the same recipient at any address."""
     return _digest(to.contact_id or to.identity)
 
@@ -89,10 +95,10 @@ def _withdraw_firing(request: Request, ids: list[int]) -> None:
     tx, put_off = request.tx, []
     for page in messages.by_ids(tx, ids[-slices.SLICE :]):
         if page.state is State.QUEUED and page.due_at is None and not page.failures:
-            queue.ask_back(tx, page.id, _IS_OVER, request.now)
+            queue.ask_back(tx, page.id, IS_OVER, request.now)
         elif not page.finished:
             put_off.append(page.id)
-    withdrawn = attempts.withdraw(tx, put_off, _IS_OVER, {}, request.now)
+    withdrawn = attempts.withdraw(tx, put_off, IS_OVER, {}, request.now)
     if rest := [page.id for page in withdrawn] + ids[: -slices.SLICE]:
         queue.ask_to_cancel(tx, rest)
 
@@ -109,7 +115,7 @@ def store_pages(
     for asked, page in zip((it.asked for it in pages), stored, strict=True):
         if page.in_vain or asked.alarm is None:
             continue
-        recipient = _recipient(asked.to)
+        recipient = recipient_key(asked.to)
         if nothing_fires:
             _withdraw_firing(request, alert_groups.mark_told(tx, key, recipient))
         if page.repeat_of is None:
@@ -119,7 +125,7 @@ def store_pages(
 
 def destinations_of(request: Request, pages: Iterable[Message]) -> list[Destination]:
     """Those who were paged, once each."""
-    latest = {_recipient(page.destination): page for page in pages}
+    latest = {recipient_key(page.destination): page for page in pages}
     found = [_destination_after(request, page) for page in latest.values()]
     return [found[index] for index in dict.fromkeys(recipients.stand_ins(found))]
 
@@ -155,7 +161,7 @@ class DirectNotice:
         """An all-clear is for those, too, who have left a rota or a group since."""
         if self.alarm.silent or not self.alarm.says_over:
             return []
-        current = {_recipient(to) for destinations in reached for to in destinations}
+        current = {recipient_key(to) for destinations in reached for to in destinations}
         untold = alert_groups.untold(request.tx, self._key(request))
         ids = [id for recipient, id in untold.items() if recipient not in current]
         pages = history.in_slices(request.tx, ids)

@@ -13,11 +13,14 @@ from ipage.core.escalation import (
     all_clear,
     coverage,
     events,
+    keyed,
+    raising,
     steps,
 )
 from ipage.core.messages import storms, submission
 from ipage.core.request import Request
 from ipage.core.routing import questions
+from ipage.model.alarm import KeyedNotice
 from ipage.model.codes import Result
 from ipage.model.duty import Policy
 from ipage.model.escalation import Escalation, Plan, Stage, Standing
@@ -87,6 +90,9 @@ def _by_notice(
     notice: Alarm,
     told: Set[int],
 ) -> Accepted:
+    if isinstance(notice, KeyedNotice):
+        alarm = keyed.report(request, notice.name, asked)
+        notice = KeyedNotice.of(alarm.key, alarm.opened_at)
     key = alarms.key_of(request, policy.id, notice.key)
     before = escalations.with_alerts(request.tx, key)
     group, is_over = alarms.track(request, key, notice, before)
@@ -105,6 +111,10 @@ def _by_notice(
     if notice.says_over:
         return Accepted([], resolved)
     attending = [outline for outline in after if outline.alerts]
+    under_way = [outline for outline in attending if outline.state is Standing.OPEN]
+    if under_way and isinstance(notice, KeyedNotice):
+        latest = acknowledging.get(request.tx, under_way[-1].id)
+        return raising.join(request, latest, asked)
     if not unattended and (joined := _join(request, attending, asked)):
         return Accepted([], [joined])
     alerts = unattended or coverage.listed(group, notice)

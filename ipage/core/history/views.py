@@ -16,8 +16,10 @@ from ipage.model.message import Attempt, Message, Move, Via
 from ipage.model.news import Arrival
 from ipage.model.outbox import OutboxEntry
 from ipage.model.responder import Answer, Verdict
+from ipage.model.rule import Outcome
 from ipage.store import (
     answers,
+    consequences,
     escalation_history,
     escalations,
     history,
@@ -139,8 +141,24 @@ class MessageRecord:
 
 
 @frozen(kw_only=True)
+class ConsequenceRecord:
+    """
+    @ivar rule: Its name, or its number in the file, such as ``#2``.
+    @ivar description: Why, or what else there is to say.
+    @ivar messages: The ids of its first 100 pages.
+    """
+
+    rule: str
+    outcome: Outcome
+    description: str
+    messages: tuple[int, ...]
+    escalations: tuple[int, ...]
+
+
+@frozen(kw_only=True)
 class InboxRecord:
     """
+    @ivar caused: What a rule made of it; null if none took it.
     @ivar reply_to: The id of the message that it answers.
     @ivar priority: What its sender marked it as, if the carrier says.
     """
@@ -152,6 +170,7 @@ class InboxRecord:
     received_at: datetime
     sent_at: datetime | None
     reply_to: int | None
+    caused: ConsequenceRecord | None
     subject: str
     priority: Priority | None
 
@@ -358,8 +377,16 @@ def of_inbox(
 ) -> list[InboxRecord]:
     """Oldest first."""
     found = news.inbox(tx, with_replies=with_replies, last=last, before=before)
+    taken = consequences.by_ids(tx, [arrival.id for arrival in found])
+    caused = {id: recast(it, ConsequenceRecord) for id, it in taken.items()}
     return [
-        _record(InboxRecord, arrival, zone, reply_to=arrival.message_id)
+        _record(
+            InboxRecord,
+            arrival,
+            zone,
+            reply_to=arrival.message_id,
+            caused=caused.get(arrival.id),
+        )
         for arrival in found
     ]
 

@@ -13,12 +13,13 @@ from itertools import chain, compress, islice, repeat
 from attrs import Factory, define, evolve, frozen
 
 from ipage.core.directory import entries, recipients
-from ipage.core.escalation import alarms, all_clear, escalating
+from ipage.core.escalation import alarms, all_clear, escalating, keyed, resolving
 from ipage.core.intake import extras
 from ipage.core.messages import batching, slices, submission
 from ipage.core.messages.slices import Slice
 from ipage.core.messages.submission import Admitted
 from ipage.core.request import Request
+from ipage.model.alarm import KeyedNotice, Resolution, check_key
 from ipage.model.codes import State
 from ipage.model.directory import Contact, Template
 from ipage.model.duty import Policy, Rota
@@ -44,7 +45,8 @@ class Plan:
     @ivar to_policies: Each with the number of pages in the policy's first step.
     @ivar meant: A person has sent it, so it is no repeat for storm control.
     @ivar told: See `all_clear.Sliced`.
-    @ivar notice: Set if `pages` tell of an alarm.
+    @ivar notice: Set if `pages` tell of an alert group.
+    @ivar resolves: A keyed alarm to end. Whom that pages is known only at the commit.
     @ivar continues: It is more of the send that its connection last stored.
     """
 
@@ -55,20 +57,23 @@ class Plan:
     told: frozenset[int] = frozenset()
     notice: alarms.DirectNotice | None = None
     continues: bool = False
+    resolves: Resolution | None = None
 
     @property
     def may_be_postponed(self) -> bool:
         """Whether its commit fits text: for a policy's step, or for another way."""
-        return bool(self.to_policies) or any(
+        return bool(self.to_policies or self.resolves) or any(
             page.message.refused and page.message.itinerary for page in self.pages
         )
 
     def commit(self, request: Request) -> Accepted:
+        if self.resolves:
+            return resolving.resolve(request, self.origin, self.resolves)
         if self.meant:
             request = evolve(request, repeat_window=None)
         if self.continues and not request.batches:
             batching.reopen_last(request, self.origin)
-        store = self.notice.commit if self.notice else submission.commit
+        store = self.notice.commit if self.notice else keyed.commit
         accepted = Accepted(store(request, self.pages))
         for asked, _ in self.to_policies:
             started = escalating.start_or_record(request, self.origin, asked, self.told)
@@ -191,6 +196,8 @@ class CheckingPlanner:
 def _checked(request: Request, page: Unchecked) -> Submission:
     asked = page.asked
     extras.check_details(asked.pin, asked.coverage)
+    if isinstance(asked.alarm, KeyedNotice):
+        check_key(asked.alarm.name)
     if not page.options:
         return asked
     whom = [named.to for named in _as_named(request, asked)]
@@ -302,8 +309,9 @@ class _Batch:
             policies = {id: ask(asked.to) for id, asked in policies.items()}
         self._sole_policies += map(ask, dict.fromkeys(sole))
         named_policies = sum(to.via.id == to.policy_id for to in sole if to.via)
-        if order.alarm is not None and named_policies < len(order.recipients):
-            self._notice = alarms.DirectNotice(order.recipients, order.alarm)
+        group = None if isinstance(order.alarm, KeyedNotice) else order.alarm
+        if group is not None and named_policies < len(order.recipients):
+            self._notice = alarms.DirectNotice(order.recipients, group)
             reached += self._notice.also_for(self._request, reached)
         places = self._add_once_each(ask, reached)
         self._places += compress(places, chain(whole, repeat(True)))

@@ -41,6 +41,7 @@ class Job:
     """
     @ivar alone: Whether its writes must be the only ones on the site just then.
     @ivar critical: It does not wait for its sender's other requests.
+    @ivar alarm_key: It waits for just those with the same, whatever their priority.
     """
 
     origin: Origin
@@ -48,6 +49,7 @@ class Job:
     once: Once | None
     alone: bool
     critical: bool
+    alarm_key: str | None = None
     plans_made: int = 0
     arrival: int = Factory(count().__next__)
     answer: Deferred[Accepted] = Factory(Deferred)
@@ -131,7 +133,8 @@ class Pipeline:
 
     def _enqueue(self, job: Job) -> None:
         origin = job.origin
-        key = origin.account.sender_key, origin.connection, origin.session, job.critical
+        line = job.alarm_key or job.critical
+        key = origin.account.sender_key, origin.connection, origin.session, line
         if (sender := self._senders.get(key)) is None:
             sender = self._senders[key] = _Sender(key)
         insort(sender.waiting, job, key=_ARRIVAL)

@@ -8,8 +8,10 @@ from twisted.internet.interfaces import IReactorTime
 from ipage.core.accounts import sessions
 from ipage.core.worker import Worker
 from ipage.store import (
+    alarms,
     alert_groups,
     audit,
+    consequences,
     escalations,
     history,
     imports,
@@ -43,6 +45,8 @@ class Retention(Worker):
         for forget_some in (
             recent.forget_some,
             alert_groups.forget_some,
+            alarms.forget_some,
+            consequences.forget_some,
             imports.discard_some,
             responder_notices.forget_some,
         ):

@@ -6,6 +6,7 @@ from ipage.core.history.batches import counting
 from ipage.core.request import Request
 from ipage.listeners.ipp.link import Link
 from ipage.model.account import Account
+from ipage.model.alarm import notice_for
 from ipage.model.codes import ConnectionType
 from ipage.model.message import Origin
 from ipage.model.order import Order
@@ -30,6 +31,7 @@ def order_of(page: Page, to: list[str]) -> Order:
         alert=page.alert,
         wants_read=page.read_receipt,
         options=page.options,
+        alarm=notice_for(page.alarm),
     )
 
 

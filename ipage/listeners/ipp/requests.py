@@ -14,6 +14,7 @@ from ipage.listeners.ipp import batches, handlers
 from ipage.listeners.ipp.handlers import Asked
 from ipage.listeners.ipp.link import Link, TooBig
 from ipage.model.account import Account
+from ipage.model.alarm import Resolution, check_key
 from ipage.model.codes import ConnectionType
 from ipage.model.edit import Edit
 from ipage.model.message import Origin
@@ -115,6 +116,14 @@ async def _resolve_recipient(link: Link, account: Account, request: Frame) -> st
     return answer
 
 
+async def _resolve_alarm(link: Link, account: Account, request: Frame) -> str:
+    key, text = extras.parse_resolution(request.body)
+    connection = ConnectionType.TCP if link.client else ConnectionType.LOCAL
+    origin = Origin(account, connection, link.client)
+    accepted = await link.switchboard.resolve(origin, Resolution(check_key(key), text))
+    return f"The alarm is resolved{' already' if accepted.again else ''}."
+
+
 async def _presence(link: Link, account: Account, request: Frame) -> str:
     recipients = extras.parse_recipients(request.body)
     return extras.format_devices(await link.switchboard.ping(account, recipients))
@@ -148,6 +157,7 @@ _HANDLERS: dict[_Kind, _Handler] = {
     (Command.QUERY_RUN, Topic.RECIPIENT): _resolve_recipient,
     (Command.QUERY_RUN, Topic.TEMPLATE_TO_SEND): _reading(handlers.template_to_send),
     (Command.QUERY_RUN, Topic.EXTRAS): _check_extras,
+    (Command.QUERY_RUN, Topic.RESOLVE_ALARM): _resolve_alarm,
     (Command.QUERY_RUN, Topic.PRESENCE): _presence,
     (Command.QUERY_RUN, Topic.QUESTION): batches.ask,
     (Command.QUERY_RUN, Topic.BATCH): batches.count,

@@ -14,6 +14,7 @@ from ipage.core.messages.transitions import SENT_OK
 from ipage.core.refusals import unquoted
 from ipage.listeners.ipp.link import Link, TooBig
 from ipage.listeners.ipp.runs import PAUSE_SECONDS, Run
+from ipage.model.alarm import KeyedNotice
 from ipage.model.codes import AddressType, ConnectionType, Result
 from ipage.model.escalation import Escalation, Standing
 from ipage.model.message import Destination, Message, Origin, Submission
@@ -90,6 +91,7 @@ class Sender:
             coverage=page.coverage,
             alert=page.alert,
             wants_read=page.read_receipt,
+            alarm=None if page.alarm is None else KeyedNotice.of(page.alarm),
         )
         self._unanswered += 1
         self._batch.append(

@@ -153,3 +153,84 @@ UPDATE messages SET batch = sends.first_id FROM (
     SELECT id, min(id) OVER (PARTITION BY escalation_id)
     FROM messages WHERE escalation_id IS NOT NULL
 ) AS sends WHERE sends.id = messages.id AND sends.first_id != sends.id;
+
+-- Alarms that senders know by a key. No foreign key: one may outlive its account.
+CREATE TABLE alarms (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    account_id BIGINT NOT NULL,
+    account TEXT NOT NULL,
+    key TEXT NOT NULL,
+    text TEXT NOT NULL,
+    subject TEXT NOT NULL,
+    priority INTEGER NOT NULL,
+    age BIGINT NOT NULL,
+    opened_at DOUBLE PRECISION NOT NULL,
+    reported_at DOUBLE PRECISION NOT NULL,
+    lapses_at DOUBLE PRECISION NOT NULL,
+    last_until DOUBLE PRECISION NOT NULL,
+    resolved_at DOUBLE PRECISION,
+    after_page BIGINT NOT NULL,
+    policy_ids TEXT NOT NULL,
+    untold TEXT NOT NULL,
+    UNIQUE (account_id, key)
+);
+CREATE INDEX alarms_by_time ON alarms (reported_at);
+CREATE INDEX alarms_with_untold ON alarms (priority, id) WHERE untold != '[]';
+
+-- What a rule made of each incoming message that it took.
+CREATE TABLE consequences (
+    id BIGINT PRIMARY KEY REFERENCES arrivals ON DELETE CASCADE,
+    rule TEXT NOT NULL,
+    party TEXT NOT NULL,
+    at DOUBLE PRECISION NOT NULL,
+    outcome TEXT NOT NULL DEFAULT '',
+    description TEXT NOT NULL DEFAULT '',
+    messages TEXT NOT NULL DEFAULT '[]',
+    batches TEXT NOT NULL DEFAULT '[]',
+    escalations TEXT NOT NULL DEFAULT '[]',
+    opening TEXT NOT NULL DEFAULT '',
+    is_reaction BOOLEAN NOT NULL DEFAULT FALSE
+);
+CREATE INDEX consequences_that_paged ON consequences (at) WHERE opening != '';
+-- How much of a rule's limit each sender has used.
+CREATE TABLE rule_bookings (
+    rule TEXT NOT NULL,
+    party TEXT NOT NULL,
+    until DOUBLE PRECISION NOT NULL,
+    owed_id BIGINT,
+    PRIMARY KEY (rule, party)
+);
+-- Rules' and heartbeats' pages that are too big for one write, or are over a limit.
+CREATE TABLE owed_pages (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    account_id BIGINT NOT NULL,
+    alarm TEXT,
+    priority INTEGER NOT NULL,
+    due_at DOUBLE PRECISION NOT NULL,
+    document TEXT NOT NULL
+);
+
+CREATE TABLE heartbeats (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    name TEXT NOT NULL,
+    folded_name TEXT NOT NULL UNIQUE,
+    account_id BIGINT NOT NULL,
+    account TEXT NOT NULL,
+    every DOUBLE PRECISION NOT NULL,
+    grace DOUBLE PRECISION,
+    recipients TEXT NOT NULL,
+    priority INTEGER NOT NULL,
+    text TEXT NOT NULL,
+    senders TEXT NOT NULL,
+    state TEXT NOT NULL,
+    paused_until DOUBLE PRECISION,
+    last_beat_at DOUBLE PRECISION,
+    last_beat_from TEXT NOT NULL,
+    is_fresh BOOLEAN NOT NULL,
+    quiet DOUBLE PRECISION NOT NULL,
+    unbroken DOUBLE PRECISION NOT NULL,
+    steady DOUBLE PRECISION NOT NULL,
+    silences INTEGER NOT NULL,
+    has_alarm BOOLEAN NOT NULL,
+    check_at DOUBLE PRECISION NOT NULL
+);

@@ -18,12 +18,14 @@ from ipage.model.directory import Entry
 from ipage.web.api import (
     account,
     activity,
+    alarms,
     audit,
     batches,
     contact_files,
     dependants,
     events,
     feeds,
+    heartbeats,
     objects,
     rosters,
     rotas,
@@ -46,6 +48,8 @@ Schema = dict[str, Any]
 
 OPERATIONS = [
     *sending.operations,
+    *alarms.operations,
+    *heartbeats.operations,
     *activity.operations,
     *batches.operations,
     *account.operations,
@@ -59,6 +63,7 @@ OPERATIONS = [
     *events.operations,
 ]
 
+_VARIABLE = re.compile(r"<(?:(\w+):)?(\w+)>")
 _SIMPLE: dict[Any, Schema] = {
     str: {"type": "string"},
     int: {"type": "integer"},
@@ -167,7 +172,7 @@ class _Writer:
         failure = {"description": "Refused. Only a 5xx is worth trying again."}
         described = {
             "operationId": re.sub(
-                r"\W+", "_", f"{operation.method} {operation.path}".replace("int:", "")
+                r"\W+", "_", f"{operation.method} {_path_of(operation)}"
             )
             .strip("_")
             .lower(),
@@ -205,11 +210,16 @@ class _Writer:
             for name, each in self.properties(shape).items()
         ]
         found += [
-            {"name": name, "in": "path", "required": True, "schema": _SIMPLE[int]}
-            for name in re.findall(r"<int:(\w+)>", operation.path)
+            {"name": name, "in": "path", "required": True, "schema": schema}
+            for kind, name in _VARIABLE.findall(operation.path)
+            for schema in [_SIMPLE[int if kind == "int" else str]]
         ]
         takes_key = operation.handler in (sending.send, activity.resend)
         return found + [_IDEMPOTENCY_KEY] * takes_key
+
+
+def _path_of(operation: Operation) -> str:
+    return _VARIABLE.sub(r"{\2}", operation.path)
 
 
 def _meanings(cls: type) -> dict[str, str]:
@@ -228,7 +238,7 @@ def document() -> Schema:
     writer = _Writer()
     paths: dict[str, Schema] = {}
     for each in OPERATIONS:
-        path = ROOT + re.sub(r"<int:(\w+)>", r"{\1}", each.path)
+        path = ROOT + _path_of(each)
         paths.setdefault(path, {})[each.method.lower()] = writer.operation(each)
     schemes = {name: {"type": "http", "scheme": name} for name in ("basic", "bearer")}
     return {

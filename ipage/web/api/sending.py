@@ -11,6 +11,7 @@ from ipage.core.directory import entries
 from ipage.core.history.views import moment
 from ipage.core.request import Request
 from ipage.model.account import Account
+from ipage.model.alarm import notice_for
 from ipage.model.codes import Priority, State
 from ipage.model.directory import Template
 from ipage.model.escalation import Standing
@@ -47,6 +48,8 @@ class NewMessage:
     @ivar alert: Whether the device is to sound, in place of its own setting.
     @ivar read_receipt: Ask the carrier to report when it is read.
     @ivar options: The carrier's own, by name. The list of carriers has them.
+    @ivar alarm: A key. While its alarm is open, this pages only those who have not
+        heard of that, unless it is more urgent.
     """
 
     to: tuple[str, ...] | None = None
@@ -64,6 +67,7 @@ class NewMessage:
     alert: bool | None = None
     read_receipt: bool = False
     options: dict[str, Any] | None = None
+    alarm: str | None = None
 
     def order(self, zone: tzinfo, template: Template | Refusal | None) -> Order:
         """@param template: Its own, or why there is none of that name."""
@@ -92,6 +96,7 @@ class NewMessage:
             alert=self.alert,
             wants_read=self.read_receipt,
             options=self.options,
+            alarm=notice_for(self.alarm),
         )
 
 

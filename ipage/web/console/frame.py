@@ -41,6 +41,7 @@ def _sections(request: Request, names: Mapping[str, TypeName]) -> dict[str, list
         ],
         "Status": [
             Tab("Carriers", "/carriers"),
+            Tab("Heartbeats", "/heartbeats"),
             Tab("Reaching nobody", "/unreached"),
             Tab("Events", "/events", shown=request.sees_everything),
             Tab("iPP clients", "/clients", Permission.MANAGE_CONNECTIONS),

@@ -79,6 +79,7 @@ class Topic(IntEnum):
     FOLDER = 0x24
     # ipage's own, far from the specification's numbers.
     BATCH = 0xED
+    RESOLVE_ALARM = 0xD0
     RECIPIENT = 0xF0
     EXTRAS = 0xF3
     PRESENCE = 0xF6

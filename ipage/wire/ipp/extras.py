@@ -26,6 +26,7 @@ _OF_PAGE = {
     "read_receipt": bool,
     "options": dict,
     "shared_options": bool,
+    "alarm": str,
 }
 _WHOM = {"to": list}
 
@@ -88,6 +89,15 @@ def format_recipients(recipients: Iterable[str]) -> str:
 def parse_recipients(body: str) -> list[str]:
     recipients: list[str] = _fields(body.removesuffix(RS), _WHOM).get("to", [])
     return recipients
+
+
+def format_resolution(alarm: str, text: str) -> str:
+    return json.dumps({"alarm": alarm, "text": text})
+
+
+def parse_resolution(body: str) -> tuple[str, str]:
+    fields = _fields(body.removesuffix(RS), {"alarm": str, "text": str})
+    return fields.get("alarm", ""), fields.get("text", "")
 
 
 def _fields(document: str, known: Mapping[str, type]) -> dict[str, Any]:

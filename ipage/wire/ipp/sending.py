@@ -40,6 +40,8 @@ class Page:
     @ivar options: Its carrier's own, by name.
     @ivar shared_options: They are for pages on other carriers too, so this page may
         go without any that is not essential.
+    @ivar alarm: A key. While its alarm is open, the same person is not paged again,
+        unless this is more urgent.
     """
 
     carrier_id: int | None
@@ -55,12 +57,13 @@ class Page:
     read_receipt: bool = field(default=False, kw_only=True)
     options: Mapping[str, object] | None = field(default=None, kw_only=True, hash=False)
     shared_options: bool = field(default=False, kw_only=True)
+    alarm: str | None = field(default=None, kw_only=True)
 
     @property
     def has_extras(self) -> bool:
         """Whether it asks for something for which iPP has no field."""
         asks = self.pin or self.coverage or self.read_receipt or self.options
-        return bool(asks) or self.alert is not None
+        return bool(asks) or self.alert is not None or self.alarm is not None
 
 
 @frozen(slots=False)

@@ -66,6 +66,8 @@ class Change:
 
 
 def remedy(user: Configured) -> str:
+    if user.heartbeat_id is not None:
+        return "Change that heartbeat first."
     return f"Change {user.table} in the configuration first."
 
 
@@ -179,7 +181,7 @@ class Assessment:
         """What was wrong already hinders no edit."""
         request, period, effects = self._request, self._period, self._effects
         after, before = new.gaps(self._after, name), old.gaps(self._before, name)
-        pages = f"{wording.capital(name.user.title)} pages {quote(name.text)}, which"
+        pages = f"{wording.capital(name.user.title)} pages {quote(name.label)}, which"
         if found := period.within(gaps.without(after, before)):
             is_now = bool(gaps.at(found, request.now))
             when = wording.when(request, period, found)

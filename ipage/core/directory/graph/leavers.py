@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ipage.core.directory.graph import uses, wording
+from ipage.core.directory.graph import names, uses, wording
 from ipage.core.directory.graph.effects import Effects, remedy
 from ipage.core.directory.graph.snapshot import Snapshot
 from ipage.core.request import Request
@@ -34,9 +34,22 @@ def assess(
     if account.enabled:
         effects.warnings += _stopped(request, snapshot, account)
     if removed:
+        effects.refusals += _needed_by_heartbeats(request, account)
         effects.objections += _cut_short(request, snapshot, account)
     if account.contact_id and (contact := snapshot.get(account.contact_id)):
         effects.warnings += _still_paged(request, snapshot, contact)
+
+
+def _needed_by_heartbeats(request: Request, account: Account) -> Iterator[str]:
+    """They are the site's, and go on. But its private objects go with it."""
+    for name in names.every(request):
+        if name.user.maker_id == account.id:
+            entry = names.meaning(request, name).entry
+            if entry and not entry.system:
+                yield (
+                    f"{wording.capital(name.user.title)} pages {quote(entry.name)}, "
+                    f'which is private to "{account.name}". {remedy(name.user)}'
+                )
 
 
 def _stopped(request: Request, snapshot: Snapshot, account: Account) -> Iterator[str]:

@@ -1,10 +1,11 @@
-"""What the names in the configuration mean."""
+"""What the names in the configuration, and those of heartbeats, mean."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from attrs import evolve
 
+from ipage.core.accounts import site
 from ipage.core.directory import directory_only, recipients
 from ipage.core.directory.graph.gaps import Gaps
 from ipage.core.directory.graph.reach import Reach, as_clause
@@ -12,7 +13,7 @@ from ipage.core.request import Request
 from ipage.model.dependants import Configured
 from ipage.model.directory import Entry
 from ipage.model.refusal import Refusal
-from ipage.store import accounts, objects
+from ipage.store import accounts, heartbeats, objects
 
 
 class Name(NamedTuple):
@@ -20,6 +21,10 @@ class Name(NamedTuple):
 
     user: Configured
     text: str
+
+    @property
+    def label(self) -> str:
+        return self.user.labels.get(self.text, self.text)
 
 
 class Meaning(NamedTuple):
@@ -42,14 +47,18 @@ class Meaning(NamedTuple):
         return reach.period.whole(cause) if cause else []
 
 
+def users(request: Request) -> list[Configured]:
+    return [*request.configured, *request.remembered(heartbeats.as_dependants)]
+
+
 def every(request: Request) -> Iterator[Name]:
-    for user in request.configured:
+    for user in users(request):
         for text in user.recipients:
             yield Name(user, text)
 
 
 def that_may_mean(request: Request, entries: Iterable[Entry]) -> list[Name]:
-    """Found without a query, so that most edits look none of them up."""
+    """Found by their spelling, so that most edits look none of them up."""
     if not (names := list(every(request))):
         return []
     keys = {
@@ -72,6 +81,8 @@ def of_kept_accounts(request: Request) -> list[Name]:
 
 def meaning(request: Request, name: Name) -> Meaning:
     account = accounts.by_name(request.tx, name.user.account)
+    if name.user.maker_id is not None:
+        account = site.in_place_of(request.tx, name.user.maker_id)
     if account is None:
         return Meaning(refusal=f'there is no account "{name.user.account}"')
     request = evolve(request, actor=account)

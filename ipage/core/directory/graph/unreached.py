@@ -77,24 +77,24 @@ class _Survey:
     def of_configuration(self) -> Iterator[Unreached]:
         request = self._request
         if wording.is_administrator(request) or request.visible_account is None:
-            for user in request.configured:
+            for user in names.users(request):
                 yield from self.of_configured(user, f"{user.title}'s recipient ")
 
     def of_configured(self, user: Configured, preface: str) -> Iterator[Unreached]:
         """@param preface: What comes before a recipient's name in its title."""
         request, use = (
             self._request,
-            Use(kind="configuration", id=None, title=user.title),
+            Use(kind=user.kind, id=None, title=user.title),
         )
         account = accounts.by_name(request.tx, user.account)
-        if account is None or not account.enabled:
+        if user.maker_id is None and not (account and account.enabled):
             state = "is disabled" if account else "does not exist"
             cause = f'its account "{user.account}" {state}'
             yield from self._report(use, self._period.whole(cause))
             return
         for name in (names.Name(user, text) for text in user.recipients):
             found = names.meaning(request, name).gaps(self._reach, name)
-            yield from self._report(use, found, preface + quote(name.text))
+            yield from self._report(use, found, preface + quote(name.label))
 
     def of_pending(self) -> Iterator[Unreached]:
         for waiting in uses.pending(self._request, None):

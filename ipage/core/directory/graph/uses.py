@@ -37,7 +37,7 @@ def of(request: Request, entry: Entry) -> list[Use]:
     above = {each.id: each for each in snapshot.all_of(users)}
     others = defaultdict(list)
     for name in names.that_may_mean(request, above.values()):
-        use = Use(kind="configuration", id=None, title=name.user.title)
+        use = Use(kind=name.user.kind, id=None, title=name.user.title)
         others[names.meaning(request, name).id].append(use)
     for id, use in tied_accounts(request, [entry.id]):
         others[id].append(use)
