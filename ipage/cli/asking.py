@@ -8,7 +8,7 @@ from attrs import frozen
 from twisted.internet.defer import Deferred
 from twisted.internet.defer import TimeoutError as TimedOut
 
-from ipage.client import Batch, Client, ClientError, Disconnected, Page, RequestFailed
+from ipage.client import Batch, Client, ClientError, Disconnected, Page
 from ipage.model.refusal import printable
 from ipage.timing import sleep
 
@@ -62,8 +62,6 @@ class Asking:
 
         try:
             id = await self._in_time(client.ask(page, recipients, self.choices))
-        except RequestFailed as error:
-            raise RequestFailed(f"{error} Nobody was paged.") from None
         except Disconnected as error:
             return _undecided(f"{error} The question may or may not be sent.")
         click.echo(f"Stored as batch {id}.", err=True)

@@ -9,6 +9,7 @@ from attrs import frozen
 
 from ipage.core.history import delivery_reports
 from ipage.core.history.delivery_reports import DeliveryReportRecord
+from ipage.core.messages.answers import latest as latest_answer
 from ipage.model.codes import Priority, Result, State
 from ipage.model.escalation import Escalation, Response, Standing
 from ipage.model.hints import field_types, recast
@@ -75,6 +76,7 @@ class ReplyRecord:
 class MessageRecord:
     """
     @ivar news_at: When a receipt or a reply last changed its state.
+    @ivar choice: The one that counts: that of the last reply to be sent.
     @ivar result: How it ended or, until then, how its last attempt failed.
     @ivar delivered_at: When a receipt said that it had arrived. No reply changes it.
     @ivar acknowledged: Whether its iPP or SNPP sender was told the outcome. It does
@@ -134,6 +136,7 @@ class MessageRecord:
     escalation_id: int | None
     step: int
     choices: tuple[str, ...]
+    choice: str | None
     replies: tuple[ReplyRecord, ...]
     attempts: tuple[AttemptRecord, ...]
     moves: tuple[MoveRecord, ...]
@@ -299,6 +302,8 @@ def _of_message(
 ) -> MessageRecord:
     choices = message.question.choices if message.question else ()
 
+    answer = latest_answer(replies, message.question)
+
     def of_reply(reply: Arrival) -> ReplyRecord:
         choice = None if reply.choice is None else choices[reply.choice]
         return _record(ReplyRecord, reply, zone, choice=choice)
@@ -314,6 +319,7 @@ def _of_message(
         read_receipt=message.wants_read,
         options=message.options.values if message.options else {},
         choices=choices,
+        choice=of_reply(answer).choice if answer else None,
         replies=tuple(map(of_reply, replies)),
         attempts=tuple(
             _record(AttemptRecord, attempt, zone, result=result_name(attempt.result))

@@ -187,6 +187,7 @@ class ChangeOfMindTests(BatchCase):
         [ann] = self.batch().people
         assert [reply.choice for reply in ann.replies] == ["Yes", "No", None]
         assert self.batch().choices == {"Yes": 0, "No": 1}
+        assert self.act(activity.message, 1).choice == "No"
 
     def test_answers_that_overtake_each_other_count_as_they_were_sent(self):
         self.send("Ann", "Bo")
