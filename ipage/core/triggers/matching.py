@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from fnmatch import fnmatchcase
 
+from ipage.core.escalation import notice_text
 from ipage.core.routing.routes import MAX_ADDRESS, Route
 from ipage.model.delivery import BadAddress
 from ipage.model.message import MAX_TEXT
@@ -32,6 +33,9 @@ def misfit(rule: Rule, route: Route, incoming: Incoming) -> str:
         return "carrier"
     if not any(_is_sender(pattern, route, incoming.sender) for pattern in rule.sender):
         return "sender"
+    if notice_text.quotes_a_notice(incoming.text[:MAX_TEXT]):
+        # A page for it could earn another notice, and so on.
+        return "text"
     if not asks_for_words(rule):
         return ""
     texts = [plain(text[:MAX_TEXT]) for text in (incoming.text, incoming.subject)]

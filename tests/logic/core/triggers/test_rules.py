@@ -32,6 +32,11 @@ class PagingTests(TriggerCase):
         caused = self.inbox()[2].caused
         self.assertEqual((caused.messages, caused.escalations), ((2,), (ID,)))
 
+    def test_a_notice_to_a_responder_fits_no_rule(self):
+        self.rule(PAGER)
+        self.says("Auto-reply to: ipage notice: you have declined 1001.")
+        self.assertEqual((self.outcomes(), self.history()), ([None], []))
+
     def test_a_message_that_is_presented_again_pages_once(self):
         self.rule(PAGER)
         for _ in range(2):
