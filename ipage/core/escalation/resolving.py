@@ -57,6 +57,9 @@ def _end(request: Request, id: int) -> list[Escalation]:
     escalation = acknowledging.get(request.tx, id)
     if escalation.state in (Standing.OPEN, Standing.EXHAUSTED):
         return [acknowledging.resolve(request.tx, escalation, request.now)]
+    if escalation.state is Standing.ACKNOWLEDGED:
+        # It stays so, but the event log is told.
+        acknowledging.resolve(request.tx, escalation, request.now)
     return []
 
 

@@ -88,6 +88,20 @@ async def test_each_account_sees_only_what_it_may(world):
     await Api(world, None).refused(401, "GET", "events")
 
 
+@ensureDeferred
+async def test_the_end_of_an_acknowledged_alarm_is_told_once(world):
+    world.start(http={})
+    world.ok("contact", "add", "Ann", "--carrier=site", "--address=1", "--account=ops")
+    world.ok("policy", "add", "Night", "--step", "Ann", 60, "--account=ops")
+    api = Api(world)
+    await api.send("Night", alarm="tank")
+    world.ok("ack", 1001)
+    for _ in range(2):
+        assert (await api.raw("POST", "/api/v1/alarms/tank/resolve")).status < 300
+    [event] = world.json("events", "--type=escalation.resolved")
+    assert event["data"]["state"] == "acknowledged"
+
+
 @pytest.mark.parametrize("database_lost", [False, True])
 @ensureDeferred
 async def test_every_reader_is_told_of_a_restore_and_no_id_is_reused(
