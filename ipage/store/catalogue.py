@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from attrs import frozen
@@ -10,16 +11,18 @@ from ipage.model.account import Account
 from ipage.model.directory import Entry
 from ipage.store import documents
 from ipage.store.objects import by_kind, fold
-from ipage.store.table import LIKE, literal, marks
+from ipage.store.table import marks
 from ipage.store.transaction import Transaction
+from ipage.wire.name_search import Query, Rank, Searchable
 
-MAX_WORDS = 8
+# So many objects are kept ready for the next key, once somebody has searched.
+_REMEMBERED = 50_000
 
 
 @frozen
 class Search:
     """
-    @ivar text: Each word must be in the name, or start an address.
+    @ivar text: Each word must be in the name, an address or the notes.
     @ivar system: Only system objects, or only private ones; None for both.
     @ivar parent: Only the members of the object with this id.
     """
@@ -38,6 +41,14 @@ class Listed(NamedTuple):
     next_run_at: float | None
 
 
+class Screenful(NamedTuple):
+    """@ivar skip: How many of the `total` come before these."""
+
+    rows: list[Listed]
+    skip: int
+    total: int
+
+
 def _where(wanted: Search, account: Account) -> tuple[str, list[object]]:
     nouns = [cls.noun for cls in wanted.kinds]
     tests = [f"o.kind IN ({marks(nouns)})", "(o.system OR o.owner_id = ?)"]
@@ -50,44 +61,61 @@ def _where(wanted: Search, account: Account) -> tuple[str, list[object]]:
             "o.id IN (SELECT member_id FROM published_members WHERE parent_id = ?)"
         )
         values.append(wanted.parent)
-    for word in fold(wanted.text).split()[:MAX_WORDS]:
-        tests.append(f"(o.folded_name {LIKE} OR lower(o.document) {LIKE})")
-        address = json.dumps({"address": word})[1:-2]
-        values += [f"%{literal(word)}%", f"%{literal(address)}%"]
     return " AND ".join(tests), values
 
 
-def count(tx: Transaction, wanted: Search, account: Account) -> int:
+@lru_cache(maxsize=_REMEMBERED)
+def _searchable(name: str, document: str) -> Searchable:
+    fields = json.loads(document)
+    addresses = [way.get("address", "") for way in (fields, *fields.get("further", ()))]
+    return Searchable.of(name, fields.get("notes", ""), addresses)
+
+
+def _matching(tx: Transaction, wanted: Search, account: Account) -> list[int]:
+    """The best first. The databases cannot disregard accents, so it is done here."""
     where, values = _where(wanted, account)
-    return int(
-        tx.value(f"SELECT count(*) FROM published_objects o WHERE {where}", *values)
+    rows = tx.many_rows(
+        "o.id, o.folded_name, o.document",
+        f"FROM published_objects o WHERE {where}",
+        *values,
     )
+    query, exactly, ranked = Query(wanted.text), fold(wanted.text), []
+    for id, name, document in rows:
+        candidate = _searchable(name, document)
+        rank = Rank.WHOLE_NAME if name == exactly else query.rank(candidate)
+        if rank is not None:
+            ranked.append((rank, name != exactly, candidate.name, id))
+    return [match[-1] for match in sorted(ranked)]
 
 
 def ids(tx: Transaction, wanted: Search, account: Account) -> list[int]:
+    if wanted.text.strip():
+        return _matching(tx, wanted, account)
     where, values = _where(wanted, account)
     sql = f"SELECT o.id FROM published_objects o WHERE {where}"
     return [id for (id,) in tx.rows(sql, *values)]
 
 
-def find(
+def screenful(
     tx: Transaction, wanted: Search, account: Account, skip: int, limit: int
-) -> list[Listed]:
-    """By name; but first a whole name, a whole address, then a name's start."""
+) -> Screenful:
+    """By name, or the best match first. Past the end, it gives the last screenful."""
     where, values = _where(wanted, account)
-    order = "o.folded_name, o.id"
-    if text := fold(wanted.text):
-        exact = f"o.folded_name = ? DESC, lower(o.document) {LIKE} DESC"
-        order = f"{exact}, o.folded_name {LIKE} DESC, {order}"
-        address = json.dumps({"address": text})[1:-1]
-        values += [text, f"%{literal(address)}%", f"{literal(text)}%"]
-    sql = f"""
-        SELECT o.id FROM published_objects o WHERE {where}
-        ORDER BY {order} LIMIT ? OFFSET ?
-    """
-    ids = [id for (id,) in tx.rows(sql, *values, limit, skip)]
-    found = _by_id(tx, wanted.kinds, ids)
-    return [found[id] for id in ids]
+    among = f"FROM published_objects o WHERE {where}"
+    matches = _matching(tx, wanted, account) if wanted.text.strip() else None
+    if matches is None:
+        total = int(tx.value(f"SELECT count(*) {among}", *values))
+    else:
+        total = len(matches)
+    if skip >= total:
+        skip = max(total - 1, 0) // limit * limit
+    if matches is None:
+        sql = f"SELECT o.id {among} ORDER BY o.folded_name, o.id LIMIT ? OFFSET ?"
+        shown = [id for (id,) in tx.rows(sql, *values, limit, skip)]
+    else:
+        shown = matches[skip : skip + limit]
+    found = _by_id(tx, wanted.kinds, shown)
+    return Screenful([found[id] for id in shown], skip, total)
 
 
 def _by_id(

@@ -11,17 +11,22 @@ from ipage.model.refusal import Undeliverable
 from ipage.model.schedule import Schedule
 from ipage.store import catalogue, objects
 from ipage.store.catalogue import Listed as Listed
+from ipage.store.catalogue import Screenful as Screenful
 from ipage.store.catalogue import Search as Search
 from ipage.wire import telephone
 
 
-def find(request: Request, wanted: Search, limit: int, skip: int = 0) -> list[Listed]:
+def screenful(request: Request, wanted: Search, limit: int, skip: int = 0) -> Screenful:
     """Among the actor's own objects and the system's."""
-    return catalogue.find(request.tx, wanted, request.actor, skip, limit)
+    return catalogue.screenful(request.tx, wanted, request.actor, skip, limit)
+
+
+def find(request: Request, wanted: Search, limit: int) -> list[Listed]:
+    return screenful(request, wanted, limit).rows
 
 
 def count(request: Request, wanted: Search) -> int:
-    return catalogue.count(request.tx, wanted, request.actor)
+    return screenful(request, wanted, 1).total
 
 
 def names_of_members(

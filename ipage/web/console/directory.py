@@ -21,9 +21,8 @@ screens = Screens()
 
 
 def _paged(request: Request, form: Form, wanted: Search) -> Values:
-    total = catalogue.count(request, wanted)
-    skip = min(form.number("skip", "place") or 0, max(total - 1, 0) // ROWS * ROWS)
-    found = catalogue.find(request, wanted, ROWS, skip)
+    asked = form.number("skip", "place") or 0
+    found, skip, total = catalogue.screenful(request, wanted, ROWS, asked)
     return {
         "rows": [(each, summaries.of(request, each)) for each in found],
         "total": total,
