@@ -80,4 +80,5 @@ def set_type_name(site: Site, kind: str, singular: str, plural: str) -> None:
     """Rename a kind, as in: set contact Doctor Doctors."""
     with site.writing() as tx:
         preferences.set_type_name(tx, kind, TypeName(singular, plural), site.author)
+        site.edit.warn(*preferences.shared_type_names(tx))
     click.echo(f"Renamed {kind}.")

@@ -181,6 +181,13 @@ def _warn_of_cover(request: Request, old: Rota, new: Rota) -> None:
         request.warn(f"This removes the {in_words(cover)}.")
     if len(removed) > _WARNINGS_OF_A_KIND:
         request.warn(f"It removes more cover ({len(removed) - _WARNINGS_OF_A_KIND}).")
+    earlier = {*old.overrides}
+    gaps = [c for c in new.overrides if c.member == NOBODY and c not in earlier]
+    for cover in gaps[:_WARNINGS_OF_A_KIND]:
+        request.warn(
+            f"The cover {period(cover)} is by nobody, so it takes whoever has that "
+            "time off duty."
+        )
     buried = _newly_buried(old.overrides, new.overrides)
     for lower, upper in islice(buried, _WARNINGS_OF_A_KIND):
         is_whole = upper.start <= lower.start and lower.end <= upper.end

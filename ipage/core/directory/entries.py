@@ -99,12 +99,18 @@ def _prepare_contact(request: Request, old: Contact | None, new: Contact) -> Con
     return evolve(new, address=address, further=tuple(further))
 
 
+def _check_template(request: Request, old: Template, new: Template) -> None:
+    if not new.text.strip() and (old.text.strip() or not new.id):
+        request.warn(f"Template {quote(new.name)} has no text.")
+
+
 # Those that iPP knows come first, in the order of its type names.
 KINDS: dict[type[Entry], _Rules] = {
     Contact: _Rules(prepare=_prepare_contact, check=_check_contact),
     Group: _Rules(prepare=nesting.prepare_group),
     Template: _Rules(
         prepare=addressing.with_checked_addresses,
+        check=_check_template,
         blank=lambda _: Template(text="Enter template text here"),
     ),
     Schedule: _Rules(

@@ -1,17 +1,19 @@
 """An account's own details and settings, and the site's type names."""
 
+from collections import defaultdict
+
 from attrs import evolve
 
 from ipage.core import audit
 from ipage.core.accounts import accounts
-from ipage.core.directory.entries import IPP_KINDS, check_limits
+from ipage.core.directory.entries import IPP_KINDS, KINDS, check_limits
 from ipage.core.request import Request
 from ipage.model.account import Permission
 from ipage.model.audit import Author, Topic
 from ipage.model.directory import TypeName
 from ipage.model.preferences import MessageSettings
 from ipage.model.refusal import Refusal, quote
-from ipage.store import preferences
+from ipage.store import objects, preferences
 from ipage.store.transaction import Transaction
 
 DETAILS = ("pager", "mobile", "email", "display_name")
@@ -59,7 +61,27 @@ def set_type_name(tx: Transaction, noun: str, name: TypeName, by: Author) -> Non
         audit.record(tx, by, Topic.SERVER, summary)
 
 
+def shared_type_names(tx: Transaction) -> list[str]:
+    """A warning for each name that two kinds have. A swap has to pass through one."""
+    names, nouns_called = type_names(tx), defaultdict(list)
+    for cls in KINDS:
+        name = names.get(cls.noun) or TypeName(cls.noun, cls.plural())
+        for word in dict.fromkeys(map(objects.fold, (name.singular, name.plural))):
+            nouns_called[word].append(cls.noun)
+    clashes: dict[str, str] = {}
+    for word, nouns in nouns_called.items():
+        if nouns[1:]:
+            clashes.setdefault(" and ".join(nouns), word)
+    return [
+        f"The types {nouns} have one name, {quote(word)}, so lists cannot tell them "
+        "apart."
+        for nouns, word in clashes.items()
+    ]
+
+
 def rename_types(request: Request, names: dict[str, TypeName]) -> None:
     request.require(Permission.SET_SERVER)
     for noun, name in names.items():
         set_type_name(request.tx, noun, name, request.author)
+    for warning in shared_type_names(request.tx):
+        request.warn(warning)

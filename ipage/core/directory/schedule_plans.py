@@ -156,6 +156,11 @@ def check(request: Request, old: Schedule, new: Schedule) -> None:
         now = request.wall(request.now)
         if new.start and request.seconds(new.start) + new.age * 60 <= request.now:
             raise Refusal(f"That time has passed. For the server it is now {now}.")
+        if new.start and request.seconds(new.start) < request.now - GRACE_SECONDS:
+            request.warn(
+                f'The time of schedule "{new.name}" has passed, so it is sent at once '
+                f"unless it has been already. For the server it is now {now:%F %R}."
+            )
 
 
 def plan(request: Request, old: Schedule | None, new: Schedule) -> None:
