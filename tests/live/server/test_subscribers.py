@@ -137,11 +137,11 @@ async def test_a_failing_one_shows_and_is_caught_up_after_a_restart(world, log):
     shown = (await operator.get("/events")).words
     assert "Subscriber scada is failing" in shown
     assert "HTTP status 503" in shown
-    await world.server.stopService()
-    scada.receiver.answers = []
-    start(world, scada)
-    await scada.has(2)
-    assert scada.ids == [1, 2]
+    # A request that the stop cuts off must not reach the one that takes them.
+    mended = Subscriber(world)
+    await restart(world, mended)
+    await mended.has(2)
+    assert mended.ids == [1, 2]
     await until(lambda: "is working again" in logged(log))
     said = "\n".join([logged(log), status.output, world.ok("subscriber", "list")])
     assert said.count("has not taken event 1: The server answered with HTTP") == 1
