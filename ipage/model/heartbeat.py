@@ -37,7 +37,7 @@ def seconds_in(text: str) -> float:
 
 def in_words(seconds: float) -> str:
     """The other way, to the second."""
-    parts, left = [], round(seconds)
+    parts, left = [], max(round(seconds), 0)
     for unit, size in _UNITS.items():
         count, left = divmod(left, size)
         parts += [f"{count}{unit}"] if count else []

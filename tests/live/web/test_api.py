@@ -136,13 +136,13 @@ async def test_the_document_and_the_routes_agree_and_all_need_a_login(world, api
         (method.upper(), path) for path, ms in served["paths"].items() for method in ms
     }
     routed = {
-        (each.method, each.rule.replace("<int:id>", "{id}"))
+        (each.method, re.sub(r"<(?:\w+:)?(\w+)>", r"{\1}", each.rule))
         for each in routes_of(["console", "api", "metrics"])
         if each.rule.startswith("/api/") and "openapi" not in each.rule
     }
     assert described == routed
     for method, path in described:
-        reply = await stranger.raw(method, path.format(id=1))
+        reply = await stranger.raw(method, path.format(id=1, key="k", name="n"))
         assert reply.status == 401
         assert reply.headers.hasHeader("WWW-Authenticate")
     for name in re.findall(r'"#/components/schemas/(\w+)"', json.dumps(served)):

@@ -1,10 +1,11 @@
-from unittest import mock
+from unittest import mock, skipUnless
 
 from attrs import evolve
 
 from ipage.core.accounts import accounts
 from ipage.core.directory import entries
 from ipage.core.directory.graph import unreached, uses
+from ipage.core.jobs.heartbeat_watch import HeartbeatWatch
 from ipage.core.triggers import beats, heartbeats
 from ipage.core.triggers.heartbeats import HeartbeatSettings
 from ipage.interfaces import MessageRefused, Question, Scope
@@ -14,9 +15,14 @@ from ipage.model.escalation import Standing
 from ipage.model.heartbeat import in_words, seconds_in
 from ipage.model.order import Order
 from ipage.store import accounts as stored_accounts
+from ipage.store import cluster
 from ipage.store import heartbeats as stored
+from ipage.store.database import Database
 from ipage.store.transaction import StoreError
+from ipage.timing import WallClock
+from tests import postgresql
 from tests.logic.core.triggers.case import UNIT, TriggerCase
+from tests.logic.rig import InlinePool
 
 PAGER = "c2:7"
 
@@ -100,6 +106,43 @@ class SilenceTests(HeartbeatCase):
         self.clock.run_for(9)
         self.assertEqual(self.news(), [])
         self.flushLoggedErrors()
+
+    def test_nor_is_a_step_of_the_clock(self):
+        self.crash()
+        self.clock = WallClock(self.clock)
+        self.boot()
+        self.watch_for()
+        self.beat(then=3)
+        self.clock.offset += 7200
+        self.clock.run_for(4)
+        self.clock.offset -= 86400
+        self.clock.run_for(3)
+        self.assertEqual(self.news(), [])
+        self.clock.run_for(3)
+        self.assertEqual(self.news(), ["silent"])
+
+    @skipUnless(postgresql.WANTED, "needs a database that nodes can share")
+    def test_one_node_counts_and_pages_and_another_takes_over(self):
+        other = Database(self.clock, self.location, InlinePool)
+        other.startService()
+        self.addCleanup(lambda: self.finish(other.stopService()))
+        sql = "INSERT INTO leases VALUES (?, 'b', 'Infinity')"
+        other.prepare(lambda tx: tx.run(sql, tx.run_id))
+        second = HeartbeatWatch(self.switchboard, other)
+        self.watch_for()
+        self.beat(then=2)
+        second.startService()
+        self.addCleanup(lambda: self.finish(second.stopService()))
+        self.clock.run_for(8)
+        self.assertEqual(self.news(), [])
+        self.clock.run_for(8)
+        self.beat(then=8)
+        self.finish(self.watch.stopService())
+        self.write(cluster.leave)
+        self.clock.run_for(10)
+        self.assertEqual(self.news(), ["silent", "back"])
+        self.clock.run_for(4)
+        self.assertEqual(self.news(), ["silent", "back", "silent"])
 
     def test_a_silence_that_reached_nobody_is_paged_again(self):
         self.pager.always["7"] = MessageRefused("No.", scope=Scope.ADDRESS)
