@@ -1,6 +1,7 @@
 """Telling where one send ends, on a connection that brings a frame for each page."""
 
 from collections.abc import Sequence
+from itertools import takewhile
 
 from ipage.model.message import Submission
 
@@ -22,6 +23,13 @@ class Run:
     def extend(self, pages: Sequence[Submission]) -> bool:
         """Return whether the first of these pages goes on with the run."""
         continued = self._takes(pages[0])
+        if pages[0].text != pages[-1].text:
+            # Most pages say something of their own, and only the last run can go on.
+            self.end()
+            last = pages[-1].text
+            pages = list(takewhile(lambda page: page.text == last, reversed(pages)))[
+                ::-1
+            ]
         for page in pages:
             if not self._takes(page):
                 self._wording, self._devices = _wording_of(page), set()
