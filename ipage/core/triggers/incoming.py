@@ -17,6 +17,7 @@ from ipage.core.request import Request
 from ipage.core.routing import questions
 from ipage.core.routing.routes import Route
 from ipage.core.triggers import matching, rules
+from ipage.model.message import Message
 from ipage.model.news import Arrival
 from ipage.model.rule import Consequence, Rule
 from ipage.model.twoway import Incoming
@@ -36,8 +37,7 @@ class _Reading(Enum):
     """How sure it is that a message is an answer."""
 
     NONE = auto()
-    FREE_TEXT = auto()
-    LIKE_A_CHOICE = auto()
+    GUESSED = auto()
     REFERRED = auto()
     CERTAIN = auto()
 
@@ -71,9 +71,8 @@ def _store(
         arrival = responses.take(tx, request.routes, route, incoming, now)
         if arrival is None:
             return None, _Reading.NONE
-        reading = _reading_of(tx, route, incoming, arrival)
-        is_guess = reading in (_Reading.FREE_TEXT, _Reading.LIKE_A_CHOICE)
-        if is_guess and matching.asks_for_words(rule):
+        reading = _reading_of(tx, route, arrival)
+        if reading is _Reading.GUESSED and matching.asks_for_words(rule):
             raise _NoAnswer
         return arrival, reading
     if arrival := replies.store(tx, route, incoming, now):
@@ -81,25 +80,27 @@ def _store(
     return arrival, _Reading.NONE
 
 
-def _reading_of(
-    tx: Transaction, route: Route, incoming: Incoming, arrival: Arrival
-) -> _Reading:
+def _reading_of(tx: Transaction, route: Route, arrival: Arrival) -> _Reading:
     if arrival.message_id is None:
         return _Reading.NONE
     [message] = messages.by_ids(tx, [arrival.message_id])
-    choices = message.question.choices if message.question else ()
-    chosen = "" if arrival.choice is None else choices[arrival.choice]
     if (
-        incoming.choice is not None
+        _is_bare_choice(arrival, message)
         or replies.with_code(tx, route, arrival, questions.codes_in(arrival.text))
-        or (chosen and matching.plain(chosen) == matching.plain(arrival.text))
         or consequences.is_verdict(tx, message.escalation_id, arrival.id)
     ):
         return _Reading.CERTAIN
-    if chosen:
-        return _Reading.LIKE_A_CHOICE
     # Some carriers give the open dialogue's reference to whatever the device sends.
-    return _Reading.REFERRED if arrival.reference else _Reading.FREE_TEXT
+    return _Reading.REFERRED if arrival.reference else _Reading.GUESSED
+
+
+def _is_bare_choice(arrival: Arrival, message: Message) -> bool:
+    """Where it is the far side that names the choice, that may be a guess too."""
+    if arrival.choice is None or message.question is None:
+        return False
+    words = matching.plain(arrival.text)
+    chosen = matching.plain(message.question.choices[arrival.choice])
+    return " " not in words or words in (chosen, f"{arrival.choice + 1} {chosen}")
 
 
 def _is_for_rule(rule: Rule, reading: _Reading) -> bool:
@@ -107,6 +108,6 @@ def _is_for_rule(rule: Rule, reading: _Reading) -> bool:
     has_words = matching.asks_for_words(rule)
     if reading is _Reading.NONE or (rule.heartbeat and not has_words):
         return True
-    if reading in (_Reading.CERTAIN, _Reading.LIKE_A_CHOICE):
+    if reading is _Reading.CERTAIN:
         return False
     return has_words or (bool(rule.to) and matching.names_senders(rule))

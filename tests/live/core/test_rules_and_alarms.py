@@ -141,8 +141,8 @@ async def test_a_heartbeat_falls_silent_and_comes_back(world, gateway):
         "account", "audit-log"
     )
     events = (await Api(world, "boss").ok("GET", "events"))["events"]
-    types = [event["type"] for event in events if not event["type"].startswith("mess")]
-    assert types[-2:] == ["heartbeat.silent", "heartbeat.back"]
+    types = [event["type"] for event in events if "heartbeat" in event["type"]]
+    assert types == ["heartbeat.silent", "heartbeat.back"]
 
 
 @ensureDeferred

@@ -116,7 +116,10 @@ class AnswerTests(TriggerCase):
 
     def test_an_alarm_text_is_no_answer_and_the_question_stays_open(self):
         self.rule(PAGER, text="*tripped*")
-        for choices, alarm in [((), "PUMP TRIPPED"), (("Yes", "No"), "No, tripped")]:
+        for choices, alarm in [
+            ((), "PUMP TRIPPED"),
+            (("Yes", "No"), "Yes, it has tripped"),
+        ]:
             asked = self.ask(*choices)
             self.says(alarm)
             self.says("Yes")
@@ -139,8 +142,11 @@ class AnswerTests(TriggerCase):
         self.says("Level high")
         second = self.ask("Yes", "No")
         self.says("ALARM", reference="r2")
-        self.assertEqual([it.reply_to for it in self.inbox()], [first.id, second.id])
-        self.assertEqual(self.outcomes(), ["paged", "paged"])
+        self.says("NO POWER", reference="r2", choice=1)
+        self.says("1")
+        answered = [record.reply_to for record in self.inbox()]
+        self.assertEqual(answered, [first.id, *[second.id] * 3])
+        self.assertEqual(self.outcomes(), ["paged"] * 3 + [None])
 
     def test_a_rule_for_anyone_leaves_answers_and_acknowledgements_alone(self):
         self.rule(PAGER, sender="*")
