@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Iterator
+from itertools import chain
+from typing import NamedTuple
 
 from ipage.model.escalation import Escalation, Standing
 from ipage.store import escalations, history
@@ -79,13 +81,52 @@ def _was_open(since: float | None, before: float | None) -> Condition:
     return f"{started} AND (ended_at IS NULL OR {ended})", values + more
 
 
+class Outcome(NamedTuple):
+    """
+    What response times need of an escalation, at a tenth of the cost of all of it.
+
+    @ivar acknowledged_at: Of the first acknowledgement that stands.
+    """
+
+    policy: str
+    policy_id: int | None
+    account: str
+    priority: int
+    text: str
+    state: Standing
+    has_run_out: bool
+    began_at: float
+    acknowledged_at: float | None
+
+
 def open_during(
     tx: Transaction, since: float | None, before: float | None, scope: Scope | None
-) -> Iterator[list[Escalation]]:
-    """Those that had begun to page, oldest first, some at a time."""
+) -> Iterator[Outcome]:
+    """Those that had begun to page, oldest first."""
     where, values = _was_open(since, before)
     within, more = scope.as_sql() if scope else ("TRUE", [])
-    clauses = f"WHERE step > 0 AND {where} AND {within} ORDER BY id"
-    sql = f"SELECT id FROM escalations {clauses}"
-    for chunk in tx.stream(sql, *values, *more):
-        yield escalations.by_ids(tx, [id for (id,) in chunk])
+    sql = f"""
+        SELECT policy, account, plan, state, started_at, exhausted_at, (
+            SELECT min(at) FROM escalation_answers
+            WHERE escalation_id = escalations.id AND stands AND verdict = 'acknowledged'
+        ) FROM escalations WHERE step > 0 AND {where} AND {within} ORDER BY id
+    """
+    rows = chain.from_iterable(tx.stream(sql, *values, *more))
+    for policy, account, plan, state, started_at, exhausted_at, taken_at in rows:
+        page = json.loads(plan)["page"]
+        yield Outcome(
+            policy=policy,
+            policy_id=page["to"].get("policy_id"),
+            account=account,
+            priority=page["priority"],
+            text=page["text"],
+            state=Standing(state),
+            has_run_out=exhausted_at is not None,
+            began_at=began_at(started_at, page["hold_until"]),
+            acknowledged_at=taken_at,
+        )
+
+
+def began_at(started_at: float, hold_until: float | None) -> float:
+    """Nobody can answer an escalation while it is held."""
+    return max(started_at, hold_until or 0)

@@ -121,6 +121,7 @@ class Filter:
     @ivar sent_to: A contact's id. A page counts once it is no longer held.
     @ivar since: With `before`, bounds when a message ended or, until then, came.
     @ivar kept_since: Leaves out those that ended earlier.
+    @ivar ids: Those outside it are known not to match.
     @ivar came_since: With `came_before`, bounds when it came or was to be released.
     @ivar words: Each must be in its text, contact, address, account or last cause.
     @ivar causes: Each must be in the cause of its end, of an attempt or of a move.
@@ -142,6 +143,7 @@ class Filter:
     carrier_ids: Collection[int] = ()
     states: Collection[State] = ()
     without_cancelled: bool = False
+    ids: range = range(MAX_ID)
     came_since: float | None = None
     came_before: float | None = None
     escalation_id: int | None = None
@@ -189,6 +191,8 @@ def _searches(wanted: Filter) -> Iterator[Condition]:
         yield _NOT_CANCELLED_ON_PURPOSE, []
     if wanted.batch is not None:
         yield "(batch = ? OR id = ? AND batch IS NULL)", [wanted.batch] * 2
+    if wanted.ids.start:
+        yield "id >= ? AND id < ?", [wanted.ids.start, wanted.ids.stop]
     if (wanted.came_since, wanted.came_before) != (None, None):
         yield either(
             between(column, wanted.came_since, wanted.came_before)

@@ -10,7 +10,6 @@ from ipage.core.history import report_cells, response_times, searching
 from ipage.core.history.report_cells import AnyColumn
 from ipage.core.request import Request
 from ipage.model.codes import SentStatus, State, label
-from ipage.model.escalation import Escalation
 from ipage.model.message import Message
 from ipage.model.report import (
     DEFAULT_COLUMNS,
@@ -22,6 +21,7 @@ from ipage.model.report import (
     TextSearch,
 )
 from ipage.store import history
+from ipage.store.escalation_history import Outcome
 from ipage.wire import spreadsheet
 
 Row = Sequence[object]
@@ -68,14 +68,12 @@ def _filters(report: Report) -> dict[str, tuple[Enum, ...]]:
     return {k: v for k, v in chosen.items() if 0 < len(v) < len(choices[k])}
 
 
-def _counted_by(report: Report) -> Callable[[Escalation], bool]:
+def _counted_by(report: Report) -> Callable[[Outcome], bool]:
     accounts, matches = _accounts(report), _matcher(report)
-    return lambda escalation: (
-        (not accounts or escalation.account.casefold() in accounts)
-        and (
-            not report.priorities or escalation.plan.page.priority in report.priorities
-        )
-        and matches(escalation.plan.page.text)
+    return lambda outcome: (
+        (not accounts or outcome.account.casefold() in accounts)
+        and (not report.priorities or outcome.priority in report.priorities)
+        and matches(outcome.text)
     )
 
 

@@ -10,12 +10,12 @@ from attrs import Factory, astuple, define, fields, frozen
 from ipage.core.directory import recipients
 from ipage.core.directory.periods import Span
 from ipage.core.escalation import acknowledging
-from ipage.core.history import views
 from ipage.core.request import Request
 from ipage.model.duty import Policy
 from ipage.model.escalation import Escalation, Standing
 from ipage.model.responder import Answer
 from ipage.store import escalation_history
+from ipage.store.escalation_history import Outcome
 
 
 @frozen(kw_only=True)
@@ -50,42 +50,36 @@ class _Tally:
     seconds: list[float] = Factory(list)
     others: Counter[Standing] = Factory(Counter)
 
-
-def began_at(escalation: Escalation) -> float:
-    """Nobody can answer while it is held."""
-    return max(escalation.started_at, escalation.plan.page.hold_until or 0)
+    def add(self, outcome: Outcome) -> None:
+        self.name = outcome.policy
+        if outcome.acknowledged_at is not None:
+            self.seconds.append(max(outcome.acknowledged_at - outcome.began_at, 0))
+        elif outcome.has_run_out and outcome.state is not Standing.OPEN:
+            # That its alarm has ended since does not make up for that.
+            self.others[Standing.EXHAUSTED] += 1
+        else:
+            self.others[outcome.state] += 1
 
 
 def seconds_to(escalation: Escalation, answer: Answer) -> float:
-    return max(answer.at - began_at(escalation), 0)
+    hold_until = escalation.plan.page.hold_until
+    began_at = escalation_history.began_at(escalation.started_at, hold_until)
+    return max(answer.at - began_at, 0)
 
 
 def by_policy(
     request: Request,
     span: Span,
-    counts: Callable[[Escalation], bool] = lambda escalation: True,
+    counts: Callable[[Outcome], bool] = lambda outcome: True,
 ) -> list[PolicyTimes]:
     """Of those that the actor may see, and that began in the span. By name."""
     tx, scope = request.tx, acknowledging.scope_of(request)
     tallies: dict[int | None, _Tally] = defaultdict(_Tally)
-    for some in escalation_history.open_during(tx, span.since, span.before, scope):
-        wanted = [it for it in some if began_at(it) in span and counts(it)]
-        taken = views.acknowledgements(tx, [escalation.id for escalation in wanted])
-        for escalation in wanted:
-            tally = tallies[escalation.plan.page.to.policy_id]
-            tally.name = escalation.policy
-            if answers := taken.get(escalation.id):
-                tally.seconds.append(seconds_to(escalation, answers[0]))
-            else:
-                tally.others[_without_answer(escalation)] += 1
+    for outcome in escalation_history.open_during(tx, span.since, span.before, scope):
+        if outcome.began_at in span and counts(outcome):
+            tallies[outcome.policy_id].add(outcome)
     found = [_summed(request, id, tally) for id, tally in tallies.items()]
     return sorted(found, key=lambda row: (row.policy.casefold(), row.policy_id or 0))
-
-
-def _without_answer(escalation: Escalation) -> Standing:
-    """That its alarm has ended since does not make up for running out."""
-    ran_out = escalation.exhausted_at and escalation.state is not Standing.OPEN
-    return Standing.EXHAUSTED if ran_out else escalation.state
 
 
 def _summed(request: Request, id: int | None, tally: _Tally) -> PolicyTimes:

@@ -16,7 +16,7 @@ from ipage.model.duty import Policy
 from ipage.model.message import MAX_DETAIL, Via
 from ipage.model.refusal import Refusal, Undeliverable, storable
 from ipage.model.report import NamedPeriod, Report
-from ipage.store import objects, paths
+from ipage.store import id_ranges, objects, paths
 from ipage.store.history import Filter, Meaning
 
 MAX_CAUSE_WORDS = 20
@@ -81,6 +81,7 @@ def filter_for(
     if len(to) > MAX_DETAIL:
         raise Refusal(f"A recipient may have at most {MAX_DETAIL} characters.")
     return Filter(
+        ids=id_ranges.of_period(request.tx, span.since, span.before),
         came_since=span.since,
         came_before=span.before,
         escalation_id=search.escalation,

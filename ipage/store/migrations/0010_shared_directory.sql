@@ -234,3 +234,6 @@ CREATE TABLE heartbeats (
     has_alarm BOOLEAN NOT NULL,
     check_at DOUBLE PRECISION NOT NULL
 );
+-- Held pages, which alone leave out of the order of their ids.
+CREATE INDEX messages_once_held ON messages (released_at, received_at)
+    WHERE released_at != received_at;

@@ -19,6 +19,7 @@ from ipage.model.order import Order
 from ipage.model.refusal import Refusal
 from ipage.model.report import NamedPeriod
 from ipage.model.schedule import Schedule
+from ipage.store import id_ranges
 from tests.logic.rig import FakeCarrier, SiteCase, at, route
 
 
@@ -190,6 +191,26 @@ class TimeAndCauseTests(SearchCase):
         assert self.found(since="2030-01-09") == []
         assert self.escalations(period=NamedPeriod.TODAY) == ["held"]
         assert self.escalations(until="2030-01-06") == []
+
+    def test_a_long_history_is_narrowed_without_losing_any(self):
+        self.patch(id_ranges, "LONG_HISTORY", 1)
+        self.patch(id_ranges, "_SAMPLES", 5)
+        start = self.clock.seconds()
+        self.send("held", "Ann", hold_until=start + 7.5 * 86400)
+        # The clock is a year ahead for a while.
+        for day in [*range(12), *range(377, 383), *range(18, 30)]:
+            self.clock.rightNow = start + day * 86400
+            self.send(str(day), "c2:1")
+        for date, expected in [
+            ("2030-01-07", ["0", "held Ann"]),
+            ("2030-01-15", ["8", "held Ann"]),
+            ("2031-01-21", ["379"]),
+            ("2030-01-27", ["20"]),
+            ("2030-02-05", ["29"]),
+            ("2029-01-01", []),
+        ]:
+            assert self.found(since=date, until=date) == expected, date
+        assert self.read(id_ranges.of_period, start, start + 1).stop < 25
 
     def test_by_the_cause_of_an_end_an_attempt_or_a_move(self):
         self.person("Cy", "333", further=(Address(2, "9"),))
