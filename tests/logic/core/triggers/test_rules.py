@@ -143,7 +143,7 @@ class AnswerTests(TriggerCase):
         second = self.ask("Yes", "No")
         self.says("ALARM", reference="r2")
         self.says("NO POWER", reference="r2", choice=1)
-        self.says("1")
+        self.says("1", reference="r2")
         answered = [record.reply_to for record in self.inbox()]
         self.assertEqual(answered, [first.id, *[second.id] * 3])
         self.assertEqual(self.outcomes(), ["paged"] * 3 + [None])
