@@ -15,20 +15,20 @@ class Edit:
 
     @ivar force: Go ahead even if a name that is in use would reach nobody.
     @ivar confirmed: Like `force`, for only the objections that have this `digest`.
-    @ivar can_confirm: iPP cannot. Its edit goes ahead if only private schedules and
-        templates are left with nobody, since its clients keep those themselves.
     @ivar dry_run: Only say what would happen.
     @ivar how_to_confirm: Ends a refusal that `force` would overcome.
     @ivar source: Where it is asked from, for the audit log.
+    @ivar can_confirm: iPP cannot. Its edit goes ahead if only private schedules and
+        templates are left with nobody, since its clients keep those themselves.
     @ivar warnings: What else it does, a sentence each.
     """
 
     force: bool = False
     confirmed: str = ""
-    can_confirm: bool = True
     dry_run: bool = False
     how_to_confirm: str = "To do it anyway, use the console or the ipage command."
     source: str = ""
+    can_confirm: bool = True
     warnings: list[str] = Factory(list)
 
     def warn(self, *texts: str) -> None:
