@@ -418,6 +418,7 @@ class PostgresqlConnection(Connection):
                 yield tx
                 tx.commit()
                 self._in_doubt &= not write
+                tx.committed()
             finally:
                 with suppress(psycopg.Error):
                     tx.close()

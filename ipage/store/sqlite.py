@@ -235,6 +235,7 @@ class SqliteConnection(Connection):
                     for sql, values in events.appending(tx):
                         tx.run(sql, *values)
                 self._connection.execute("COMMIT")
+                tx.committed()
             finally:
                 self._connection.rollback()
         except sqlite3.DatabaseError as error:

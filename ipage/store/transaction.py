@@ -2,7 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any, ClassVar
 
@@ -67,6 +67,7 @@ class Transaction(ABC):
         self.changes: list[Change] = []
         self.events: list[tuple[int, Event]] = []
         self.watcher = NO_WATCHER
+        self._actions: list[Callable[[], None]] = []
 
     def record(self, kind: Kind, messages: Sequence[Message]) -> None:
         if messages:
@@ -75,6 +76,14 @@ class Transaction(ABC):
     def add_event(self, event: Event) -> None:
         """Have it put in the event log, if and when this commits."""
         self.events.append((len(self.changes), event))
+
+    def after_commit(self, action: Callable[[], None]) -> None:
+        """For writing to the log, since a query may be undone, or run twice."""
+        self._actions.append(action)
+
+    def committed(self) -> None:
+        for action in self._actions:
+            action()
 
     @abstractmethod
     def rows(self, sql: str, *values: object) -> list[Row]: ...
@@ -155,10 +164,11 @@ class Transaction(ABC):
         """Undo only this block if it raises."""
         self.run("SAVEPOINT part")
         recorded, added = len(self.changes), len(self.events)
+        actions = len(self._actions)
         try:
             yield
         except BaseException:
-            del self.changes[recorded:], self.events[added:]
+            del self.changes[recorded:], self.events[added:], self._actions[actions:]
             if self.open:
                 self.run("ROLLBACK TO part")
                 self.run("RELEASE part")

@@ -74,10 +74,8 @@ def track(
             alert_groups.forget_untold(tx, key)
         _withdraw_all_clears(request, key)
     elif not is_over:
-        _log.info(
-            "A resolution from {account} is not paged: its group still has alerts",
-            account=request.actor.name,
-        )
+        text = "A resolution from {account} is not paged: its group still has alerts"
+        tx.after_commit(lambda: _log.info(text, account=request.actor.name))
     return group, is_over
 
 

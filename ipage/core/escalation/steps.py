@@ -70,11 +70,10 @@ def advance(request: Request, escalation: Escalation) -> Accepted:
 
 def _log_exhausted(tx: Transaction, escalation: Escalation) -> None:
     id, needs = escalation.id, escalation.plan.needs
+    text = "Nobody acknowledged escalation {id}"
     if count := len(answers.accepted(tx, id)):
         text = "Only {count} of the {needs} people needed acknowledged escalation {id}"
-        _log.error(text, id=id, count=count, needs=needs)
-    else:
-        _log.error("Nobody acknowledged escalation {id}", id=id)
+    tx.after_commit(lambda: _log.error(text, id=id, count=count, needs=needs))
 
 
 def _stepped(request: Request, escalation: Escalation) -> Escalation:

@@ -1,6 +1,8 @@
 from zoneinfo import ZoneInfo
 
-from ipage.core.escalation import acknowledging
+from twisted.logger import formatEvent, globalLogPublisher
+
+from ipage.core.escalation import acknowledging, steps
 from ipage.core.history import activity
 from ipage.core.jobs.watchdog import Watchdog, WatchdogSettings
 from ipage.interfaces import (
@@ -17,12 +19,36 @@ from ipage.model.duty import Policy, Rota, Step
 from ipage.model.escalation import Standing
 from ipage.model.message import Alarm
 from ipage.model.order import Order
+from ipage.model.refusal import Refusal
 from ipage.store import escalations, news, recent
 from tests.logic.core.escalation.case import ANN, BO, CY, ID, EscalationCase
 from tests.logic.rig import at
 
 
 class StepTests(EscalationCase):
+    def test_running_out_is_logged_only_by_the_write_that_commits(self):
+        logged = []
+        globalLogPublisher.addObserver(logged.append)
+        self.addCleanup(globalLogPublisher.removeObserver, logged.append)
+        self.alarm()
+        self.clock.run_for(601)
+
+        def run_out_twice(request):
+            escalation = acknowledging.get(request.tx, ID)
+            with self.assertRaises(KeyError), request.tx.savepoint():
+                steps.advance(request, escalation)
+                raise KeyError
+            steps.advance(request, escalation)
+
+        def fail_later(request):
+            run_out_twice(request)
+            raise Refusal
+
+        self.refused(fail_later)
+        self.act(run_out_twice)
+        said = [text for text in map(formatEvent, logged) if "Nobody" in text]
+        self.assertEqual(said, [f"Nobody acknowledged escalation {ID}"])
+
     def test_steps_run_in_turn_repeat_and_run_out(self):
         self.change(repeats=1)
         self.alarm()
