@@ -16,7 +16,7 @@ _SLICE = 100
 
 def is_allowed(request: Request, id: int) -> bool:
     own = people.first_page(request, id).account_id == request.actor.id
-    return own or request.may(Permission.DELETE_ALL_MESSAGES)
+    return own or request.actor.cancels_for_others
 
 
 async def cancel(read: Run, write: Run, id: int) -> int:

@@ -4,6 +4,7 @@ from itertools import count
 from attrs import evolve
 from twisted.internet.defer import Deferred, gatherResults
 
+from ipage.core.accounts import accounts
 from ipage.core.directory import entries
 from ipage.core.dispatch.canceller import Canceller
 from ipage.core.dispatch.carrier_service import CarrierService
@@ -12,7 +13,7 @@ from ipage.core.history.batches import cancel, counting, resend
 from ipage.core.history.batches.resend import Whom
 from ipage.core.messages import slices
 from ipage.interfaces import Incoming, MessageRefused, Progress, Question, Receipt
-from ipage.model.account import ALL_PERMISSIONS, Permission
+from ipage.model.account import ALL_PERMISSIONS, Account, Permission, Role
 from ipage.model.directory import Contact, Group
 from ipage.model.duty import Policy, Step
 from ipage.model.order import Once, Order
@@ -168,6 +169,9 @@ class CountingTests(BatchCase):
         assert self.batch(who=watcher).total == 3
         cancelling = self.begin(cancel.cancel(*self.access(watcher), 1))
         self.failureResultOf(cancelling, Forbidden)
+        operator = Account(name="operator", role=Role.OPERATOR)
+        operator = self.write(accounts.add, operator, None)
+        self.successResultOf(self.begin(cancel.cancel(*self.access(operator), 1)))
 
     def test_a_reply_leaves_the_time_of_delivery(self):
         self.send("Ann")
