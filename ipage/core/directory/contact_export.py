@@ -17,7 +17,7 @@ from ipage.wire.contact_sheet import ContactRow, GroupRow
 def lines(request: Request, *, system: bool) -> Iterator[str]:
     """They are made as they are wanted, and need no transaction."""
     export = _Export(request, Scope(request, system))
-    return contact_export.write(list(export.contacts()), list(export.groups()))
+    return contact_export.write(list(export.contacts()), export.groups())
 
 
 def _name_of(entry: Entry) -> str:
@@ -67,14 +67,24 @@ class _Export:
                 is_marked=bool(joined) and cell in names and cell != fold(joined[0]),
             )
 
-    def groups(self) -> Iterator[GroupRow]:
-        """Only those of which the contacts' rows do not say everything."""
+    def groups(self) -> list[GroupRow]:
+        """
+        Only those of which the contacts' rows do not say everything.
+
+        The order of members changes no page. So it alone adds no row to a file that
+        would have one for each contact, as scripts expect.
+        """
+        if not any(self._group_rows(in_order=False)):
+            return []
+        return list(self._group_rows(in_order=True))
+
+    def _group_rows(self, *, in_order: bool) -> Iterator[GroupRow]:
         for group in self._groups:
             places = [self._places.get(id, -1) for id in group.contacts]
             is_in_rows = (
                 self._has_plain_name(group)
                 and -1 not in places
-                and places == sorted(places)
+                and (not in_order or places == sorted(places))
             )
             ids = [*group.groups, *group.rotas] if is_in_rows else group.listed()
             namesake = self._namesake(group)

@@ -1,5 +1,6 @@
 """An import shows each change, makes only those, and takes an export back whole."""
 
+import re
 from functools import partial
 
 from attrs import evolve
@@ -326,11 +327,19 @@ class RoundTrip(PlanCase):
         self.assertEqual(self.shown(self.plan(text, system=system)), [])
         self.write(lambda tx: [objects.delete(tx, entry) for entry in made])
         self.bring(text, system=system)
-        self.assertEqual(self.contents(system), before)
+        after = self.contents(system)
+        if not re.search(r",group(,|\r?$)", text, re.M):
+            # A file of contacts alone has no place for the order of members.
+            for _, members in [*before[1].values(), *after[1].values()]:
+                members.sort()
+        self.assertEqual(after, before)
 
     def test_a_plain_directory_has_just_the_five_columns(self):
         rows = ["Ann,1,c1,Night; Day,Bleep first", "Bo,2,c2,Night,"]
         self.bring(*rows)
+        self.assertEqual(self.export().splitlines(), [HEADINGS, *rows])
+        night = self.act(entries.named, Group, "Night")
+        self.act(entries.put, evolve(night, contacts=night.contacts[::-1]))
         self.assertEqual(self.export().splitlines(), [HEADINGS, *rows])
 
     def test_what_needs_more_columns_can_be_read_by_a_person(self):
