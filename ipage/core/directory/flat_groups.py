@@ -15,8 +15,11 @@ from ipage.core.directory import entries
 from ipage.core.request import Request
 from ipage.model.directory import Contact, Entry, Group
 from ipage.model.duty import Rota
+from ipage.model.refusal import quote
 from ipage.model.schedule import Schedule
 from ipage.store import objects
+
+_WHERE = "iPP cannot take that out: use the console or the ipage command."
 
 
 @define
@@ -43,6 +46,11 @@ class FlatGroups:
         lent = self.lent.get(old.id)
         if lent is None:
             lent = set(_inherited(request, old, {}))
+        elif lent - set(saved.contacts):
+            request.warn(
+                f"Group {quote(old.name)} keeps the groups and rotas inside it, and "
+                f"still pages their people. {_WHERE}"
+            )
         lent = lent - set(old.contacts)
         return evolve(
             saved, contacts=tuple(id for id in saved.contacts if id not in lent)
@@ -89,4 +97,8 @@ def with_rotas_apart(request: Request, old: Entry, saved: Entry) -> Entry:
         return saved
     added = sorted({*saved.contacts} - {*old.contacts})
     rotas = objects.usable(request.tx, Rota, request.actor.name, added)
+    if rotas:
+        request.warn(
+            f"{saved.noun.capitalize()} {quote(saved.name)} now pages a rota. {_WHERE}"
+        )
     return evolve(saved, rotas=(*saved.rotas, *rotas))

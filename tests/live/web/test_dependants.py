@@ -147,6 +147,19 @@ async def test_ipp_cannot_confirm(site):
     await client.close()
 
 
+@ensureDeferred
+async def test_the_log_says_that_ipp_cannot_take_a_rota_out(site, log):
+    site.ok("group", "add", "All", *OPS)
+    peer = await site.ipp()
+    for contacts in "3", "":
+        peer.tell("OBJ_SAVE", "03", f'4,All,ops,0,"{contacts}",')
+        await peer.ask("LOAD", "03")
+    assert site.json("group", "show", "All", *OPS)["rotas"] == ["Duty"]
+    said = " ".join(map(formatEvent, log))
+    assert 'Group "All" now pages a rota' in said
+    assert 'Group "All" keeps the groups and rotas inside it' in said
+
+
 @pytest.mark.parametrize(
     "edit",
     [

@@ -24,6 +24,8 @@ MOST_SENTENCES = 50
 _MOST_PEOPLE = 5
 _MOST_USERS = 100
 _MOST_WAYS = 20
+_LOST = "will no longer be reached through"
+_REDUCED = "will be reached only while on duty through"
 
 
 @define
@@ -322,18 +324,19 @@ class Assessment:
                 continue
             kept = after.people(entry.id, among) - silenced
             lost = (before.people(entry.id, among) - kept) & suspects
-            if not is_dry_run:
-                # Whoever took them out needs no telling.
-                lost -= dropped.get(entry.id, set())
-            if lost:
-                through[frozenset(lost)].append(self._title(entry))
-        for people, titles in through.items():
+            reduced = (
+                before.people(entry.id, among, by_rota=False) & kept
+            ) - after.people(entry.id, among, by_rota=False)
+            # Whoever took them out needs no telling.
+            known = set() if is_dry_run else dropped.get(entry.id, set())
+            for words, ids in (_LOST, lost), (_REDUCED, reduced):
+                if ids - known:
+                    through[words, frozenset(ids - known)].append(self._title(entry))
+        for (words, people), titles in through.items():
             shown = before.all_of(sorted(people)[:_MOST_PEOPLE])
             who = wording.listed(map(self._person, shown), _MOST_PEOPLE, len(people))
-            yield (
-                f"{wording.capital(who)} will no longer be reached through "
-                f"{wording.listed(titles, _MOST_WAYS)}."
-            )
+            ways = wording.listed(titles, _MOST_WAYS)
+            yield f"{wording.capital(who)} {words} {ways}."
 
     def _person(self, contact: Entry) -> str:
         is_known = wording.may_know(self._request, contact)

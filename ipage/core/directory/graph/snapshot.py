@@ -43,7 +43,7 @@ class Snapshot:
         self._replaced = replaced or {}
         self._stored: dict[int, Entry | None] = {}
         self._references: dict[int, set[int]] = {}
-        self._people: dict[tuple[int, frozenset[int] | None], set[int]] = {}
+        self._people: dict[tuple[int, frozenset[int] | None, bool], set[int]] = {}
 
     def but(self, replaced: Mapping[int, Entry | None]) -> "Snapshot":
         """Another, which reads nothing that this has read."""
@@ -86,26 +86,31 @@ class Snapshot:
             )
         return self._references[entry.id]
 
-    def people(self, id: int, among: frozenset[int] | None = None) -> set[int]:
+    def people(
+        self, id: int, among: frozenset[int] | None = None, *, by_rota: bool = True
+    ) -> set[int]:
         """
         The ids of the contacts that it leads to, at any time to come.
 
         @param among: The only objects to go through or to find.
+        @param by_rota: Whether those count whom it pages only while they are on duty.
         """
-        key = id, among
+        key = id, among, by_rota
         if key not in self._people:
             # A cycle in the stored data ends here.
             self._people[key] = set()
             entry = self.get(id)
             if isinstance(entry, Contact):
                 self._people[key] = {id}
-            elif entry:
+            elif entry and (by_rota or not isinstance(entry, Rota)):
                 named = self.references(entry)
                 named = named if among is None else named & among
                 contacts = named.intersection(getattr(entry, "contacts", ()))
                 others = named - contacts
                 self.load(others)
-                theirs = (self.people(other, among) for other in others)
+                theirs = (
+                    self.people(other, among, by_rota=by_rota) for other in others
+                )
                 self._people[key] = contacts.union(*theirs)
         return self._people[key]
 

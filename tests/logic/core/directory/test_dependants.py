@@ -164,6 +164,14 @@ class EditTests(Case):
         error = self.objection(entries.delete, Contact, self.bo.id)
         self.assertIn("from Mon 2027-08-09 08:00", str(error))
 
+    def test_one_who_is_left_only_on_a_rota_is_pointed_out(self):
+        duty = self.rota(self.bo, self.ann)
+        self.share(Group(name="Crash", groups=(self.team.id,), rotas=(duty.id,)))
+        self.assertEqual(
+            self.warnings(entries.delete, Group, self.team.id),
+            ['"Ann" will be reached only while on duty through group "Crash".'],
+        )
+
     def test_a_lesser_loss_is_a_warning(self):
         both = evolve(self.team, contacts=(self.ann.id, self.bo.id))
         self.assertEqual(self.warnings(entries.save, both), [])
