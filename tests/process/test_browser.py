@@ -7,6 +7,7 @@ from pytest_twisted import ensureDeferred
 
 from ipage.interfaces import Incoming
 from tests import console
+from tests.api import Api
 from tests.browser import BACKSPACE, CONTROL, DOWN, ENTER, LEFT, RELEASE, TAB, Browser
 from tests.console import OPS
 from tests.world import IPAGE, until
@@ -352,3 +353,31 @@ async def test_an_edit_that_leaves_a_rota_with_nobody_is_confirmed_first(world, 
     await browser.sees("will no longer be reached", "#notice")
     await browser.open("/unreached")
     await browser.sees('contact "Zed" has no address', "#results")
+
+
+@ensureDeferred
+async def test_a_report_is_downloaded_as_its_form_stands(world, site):
+    await Api(world).send("Night team", "Flood")
+    world.ok("report", "add", "Log", *OPS, "--search", "fire", "--no-header")
+    browser = await browser_of(world)
+    await browser.open("/messages")
+    await browser.click("Recipient, time or cause", "summary")
+    await browser.type("[name=to]", "Nobody of that name")
+    await browser.sees("No message matches")
+
+    await browser.open("/reports/6")
+    await browser.script("""
+        URL.createObjectURL = (file) => {
+            file.text().then((text) => (window.saved = `${file.name} ${text}`));
+            return "#";
+        };
+    """)
+    await browser.type("[name=search]", " flood")
+    await browser.script("scrollTo(0, 0)")
+    await browser.click("Download CSV")
+    await browser.until("return /^Log-.*csv [^]*Flood/.test(window.saved)")
+    assert await browser.value("[name=search]") == "fire flood"
+    assert world.json("report", "show", "Log", *OPS)["search"] == "fire"
+    await browser.type("[name=search]", ENTER)
+    await browser.sees("Saved Log", "#notice")
+    assert await browser.faults() == []

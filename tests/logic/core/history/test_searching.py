@@ -210,7 +210,7 @@ class TimeAndCauseTests(SearchCase):
             ("2029-01-01", []),
         ]:
             assert self.found(since=date, until=date) == expected, date
-        assert self.read(id_ranges.of_period, start, start + 1).stop < 25
+        assert self.read(id_ranges.of_period, start, start + 1) == range(1, 26)
 
     def test_by_the_cause_of_an_end_an_attempt_or_a_move(self):
         self.person("Cy", "333", further=(Address(2, "9"),))
