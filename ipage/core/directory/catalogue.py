@@ -1,12 +1,12 @@
 """The directory a screenful at a time, with next runs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 
 from ipage.core.directory import schedule_plans
 from ipage.core.request import Request
-from ipage.model.directory import Entry
+from ipage.model.directory import Contact, Entry
 from ipage.model.refusal import Undeliverable
 from ipage.model.schedule import Schedule
 from ipage.store import catalogue, objects
@@ -27,6 +27,16 @@ def find(request: Request, wanted: Search, limit: int) -> list[Listed]:
 
 def count(request: Request, wanted: Search) -> int:
     return screenful(request, wanted, 1).total
+
+
+def is_named(entry: Entry, typed: str) -> bool:
+    return objects.fold(entry.name) == objects.fold(typed)
+
+
+def notes_of(request: Request, contact_ids: Collection[int]) -> list[tuple[str, str]]:
+    """The name and the notes of each that has any."""
+    found = objects.by_ids(request.tx, Contact, contact_ids) if contact_ids else ()
+    return [(contact.name, contact.notes) for contact in found if contact.notes.strip()]
 
 
 def names_of_members(

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from attrs import Factory, define, evolve, frozen
 
-from ipage.core.directory import duty, entries, preferences, recipients
+from ipage.core.directory import catalogue, duty, entries, preferences, recipients
 from ipage.core.escalation import steps
 from ipage.core.intake import ordering
 from ipage.core.request import Request
@@ -171,12 +171,16 @@ class Display:
 
 @define
 class Preview:
-    """@ivar problems: Why some recipients will not be reached."""
+    """
+    @ivar problems: Why some recipients will not be reached.
+    @ivar notes: The names of those contacts reached that have notes, and the notes.
+    """
 
     text: str = ""
     displays: list[Display] = Factory(list)
     policies: list[Policy] = Factory(list)
     problems: list[str] = Factory(list)
+    notes: list[tuple[str, str]] = Factory(list)
 
 
 def preview(request: Request, draft: Draft) -> Preview:
@@ -188,9 +192,12 @@ def preview(request: Request, draft: Draft) -> Preview:
     except Refusal as refusal:
         return Preview(order.text, problems=[str(refusal)])
     by_carrier: dict[tuple[int, bool], dict[str, str]] = defaultdict(dict)
+    contact_ids: set[int] = set()
     for each in typed:
         try:
             for to, escalates in _reached(request, draft, each, seen):
+                if to.contact_id:
+                    contact_ids.add(to.contact_id)
                 if to.address and (route := request.routes.get(to.carrier_id)):
                     name = to.contact or to.address
                     by_carrier[route.id, escalates][to.address] = name
@@ -201,6 +208,7 @@ def preview(request: Request, draft: Draft) -> Preview:
                     )
         except Refusal as refusal:
             seen.problems.append(str(refusal))
+    seen.notes = catalogue.notes_of(request, contact_ids)
     seen.displays = [
         _display(
             request.routes.require(id), names, seen.text, order.question, escalates

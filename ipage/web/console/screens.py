@@ -14,17 +14,21 @@ from ipage.web.console import (
     events,
     feeds,
     heartbeats,
+    one_press,
     rosters,
     sending,
     settings,
     sheets,
     status,
+    suggestions,
 )
 from ipage.web.routing import Route
 
 _BEHIND_LOGIN = (
     entrance,
     sending,
+    suggestions,
+    one_press,
     activity,
     batches,
     directory,

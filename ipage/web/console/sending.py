@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from datetime import datetime
 from functools import partial
 
-from attrs import evolve
+from attrs import asdict, evolve
 
-from ipage.core.directory import catalogue, entries, preferences, recipients
+from ipage.core.directory import catalogue, preferences, recipients
 from ipage.core.directory.catalogue import Listed, Search
 from ipage.core.history import activity
 from ipage.core.intake import composing, ordering
 from ipage.core.intake.composing import Draft
+from ipage.core.messages import slices
 from ipage.core.request import Request
 from ipage.model.codes import Priority
 from ipage.model.directory import Template
@@ -18,14 +19,14 @@ from ipage.model.message import DEFAULT_AGE_MINUTES, Message
 from ipage.model.order import MAX_RECIPIENTS, Accepted, Order
 from ipage.model.refusal import Refusal
 from ipage.model.twoway import Question
-from ipage.web.console import frame, summaries
+from ipage.web.console import frame, suggestions
+from ipage.web.console.fields import Form, query_of
 from ipage.web.console.visit import Screens, Values, Visit
 from ipage.web.console.wording import counted
 from ipage.web.exchange import Answer, as_json
 from ipage.wire import template
 
 RECENT = 8
-SUGGESTIONS = 8
 TEMPLATES = 500
 
 screens = Screens()
@@ -41,17 +42,16 @@ async def compose(visit: Visit) -> Answer:
         settings = preferences.message_settings(request)
         found = catalogue.find(request, Search([Template]), TEMPLATES)
         named = visit.form.filled("to")[:MAX_RECIPIENTS]
+        to = [recipients.look_up(request, composing.KINDS, name) for name in named]
+        names = frame.type_names(request)
         return {
             **_recent(request),
             "settings": settings,
             "affixed": composing.has_affixes(settings),
             "templates": [_offered(listed) for listed in found],
-            "to": list(
-                filter(
-                    None,
-                    (recipients.look_up(request, composing.KINDS, n) for n in named),
-                )
-            ),
+            "to": [
+                asdict(suggestions.choice_of(entry, names)) for entry in to if entry
+            ],
         }
 
     return await visit.show("send.html", gather, urgent=True)
@@ -70,30 +70,8 @@ async def recent(visit: Visit) -> Answer:
     return await visit.show("recent.html", _recent)
 
 
-@screens.get("/suggestions")
-async def suggest(visit: Visit) -> Answer:
-    form = visit.form
-    kinds = [cls for cls in entries.KINDS if cls.noun in form.text("kinds").split()]
-    wanted = Search(kinds, form.search, system=form.flag("system") or None)
-
-    def rule(request: Request) -> list[dict[str, str]]:
-        names = frame.type_names(request)
-        found = [
-            {
-                "value": f"#{each.entry.id}",
-                "name": each.entry.name,
-                "kind": names[each.entry.noun].singular,
-                "detail": summaries.of(request, each)[:120],
-            }
-            for each in catalogue.find(request, wanted, SUGGESTIONS)
-        ]
-        typed = catalogue.addresses_like(request, form.search)
-        return found + [
-            {"value": each, "name": each, "kind": "Address", "detail": ""}
-            for each in (typed if form.flag("addresses") else ())
-        ]
-
-    return as_json(await visit.read(rule))
+def priority_in(form: Form) -> Priority:
+    return form.choice("priority", Priority) or Priority.NORMAL
 
 
 def _order(visit: Visit) -> Order:
@@ -103,7 +81,7 @@ def _order(visit: Visit) -> Order:
     return Order(
         tuple(dict.fromkeys(form.filled("to"))),
         form.text("text"),
-        priority=form.choice("priority", Priority) or Priority.NORMAL,
+        priority=priority_in(form),
         age=DEFAULT_AGE_MINUTES if age is None else age,
         subject=form.text("subject"),
         subject_for_email=True,
@@ -145,6 +123,18 @@ async def send(visit: Visit) -> Answer:
 
     asked = [_order(visit)]
     accepted = await visit.switchboard.take(visit.origin, plan, asked, visit.once())
+    return await report(visit, accepted)
+
+
+@screens.post("/sent")
+async def was_sent(visit: Visit) -> Answer:
+    """Whether this very form has been taken at `path`, though no answer came back."""
+    once = visit.once(query_of(visit.call).text("path"))
+    return as_json({"sent": await visit.read(slices.earlier, once) is not None})
+
+
+async def report(visit: Visit, accepted: Accepted) -> Answer:
+    """Go back to the Send screen, which says what became of a page."""
     notice = await visit.read(lambda request: " ".join(_outcome(request, accepted)))
     failed = any(each.in_vain for each in accepted.messages)
     return visit.done("/", notice, grave=failed)

@@ -90,13 +90,17 @@ class Visit:
         edit.source = source_of("console", self.call.head.client)
         return self.switchboard.edit(self.account, edit, rule, *args, **kwargs)
 
-    def once(self) -> Once:
-        """The same form, filled in the same way, takes effect once."""
+    def once(self, path: str = "") -> Once:
+        """
+        The same form, filled in the same way, takes effect once.
+
+        @param path: Where it was posted, if not here.
+        """
         if not self.form.flag("once"):
             raise Refusal("The form is incomplete. Reload the page.")
         # The token differs after logging in again, and the page is the same.
         fields = {k: v for k, v in self.form.values.items() if k != "csrf"}
-        filled = json.dumps([self.call.path, fields], sort_keys=True)
+        filled = json.dumps([path or self.call.path, fields], sort_keys=True)
         return Once(f"console {hashlib.sha256(filled.encode()).hexdigest()}")
 
     def link(self, **changes: object) -> str:

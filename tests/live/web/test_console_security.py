@@ -32,6 +32,7 @@ FOR_ANYONE = re.compile(
     r"|GET /(duty|events|heartbeats|unreached)"
     r"|GET /rotas/<int:id>/export|\w+ /calendars.*"
     r"|POST /(send|preview|logout|settings.*|reports/.*/(mail|csv))"
+    r"|\w+ /templates/<int:id>/page|POST /sent"
     r"|\w+ /(messages|escalations).*"
 )
 IDS = {
@@ -54,7 +55,7 @@ def add_the_rest(world, owner, name):
     start = "--start", "2090-01-01 08:00"
     for kind, *options in [
         ("folder", "--contact", "#1"),
-        ("template", "--text", name),
+        ("template", "--text", name, "--to", "#1"),
         ("rota", "--member", "#1", "--start", "2020-01-01 08:00"),
         ("schedule", "--text", name, "--subject", name, "--contact", "#1", *start),
         ("report", "--search", name, "--addresses", name),

@@ -3,10 +3,13 @@
 (() => {
   const form = document.getElementById("send");
   if (!form) return;
-  const { text, template, priority } = form.elements;
+  const { text, template, priority, more, subject, age } = form.elements;
   const GAP = /\{[\w.:/|-]+\}/g;
-  let inserted = "";
-  let templateChip;
+  const RENEW = 4000;
+  const to = form.querySelector(".picker");
+  const undo = document.getElementById("replaced");
+  let chosen = template?.selectedOptions[0];
+  let replaced;
   let ownPriority = priority.value;
   let asking = false;
   let outdated = false;
@@ -41,7 +44,17 @@
         answer.page.getElementById("count").textContent;
     }
     document.getElementById("preview").classList.toggle("outdated", !answer?.ok);
-    if (outdated) preview();
+    if (outdated) return preview();
+    // Duty is handed over, contacts are edited and servers restart while nobody types.
+    if (!answer?.ok || form.querySelector(".chip")) {
+      clearTimeout(timer);
+      timer = setTimeout(renew, answer?.ok ? RENEW + 10 * pause : RENEW / 2);
+    }
+  }
+
+  function renew() {
+    if (document.hidden) timer = setTimeout(renew, RENEW / 4);
+    else preview();
   }
 
   function selectGap(from) {
@@ -53,31 +66,59 @@
 
   // One chip stands for all of a template's recipients, and the preview names them.
   function takeRecipients(option) {
-    templateChip?.remove();
+    for (const chip of picker.chipsOf(to)) {
+      if (picker.choiceIn(chip).ofTemplate) chip.remove();
+    }
     if (!("addressed" in option.dataset)) return;
-    const input = document.getElementById("to");
-    const blank = input.closest(".picker").querySelector("template").content;
-    templateChip = blank.firstElementChild.cloneNode(true);
-    templateChip.querySelector("input").value = `#${option.value}`;
-    templateChip.querySelector("b").textContent = option.text;
-    templateChip.querySelector("small").textContent = template.ariaLabel;
-    templateChip.querySelector("button").ariaLabel = `Remove ${option.text}`;
-    input.before(templateChip);
+    const [value, name] = [`#${option.value}`, option.text];
+    picker.addChip(to, { value, name, kind: template.ariaLabel, ofTemplate: true });
+  }
+
+  function takeTemplate() {
+    [chosen] = template.selectedOptions;
+    priority.value = chosen.dataset.priority ?? ownPriority;
+    takeRecipients(chosen);
   }
 
   form.addEventListener("change", ({ target }) => {
     if (target.name === "priority") ownPriority = target.value;
   });
 
-  // Going through the list with the arrow keys must not pile templates up.
+  // One template replaces another. Words of one's own beside it stay; if they were
+  // mixed into it they go with it, and can be brought back.
   template?.addEventListener("change", () => {
-    const own = text.value.replace(inserted, "").trim();
-    const [option] = template.selectedOptions;
-    inserted = option.dataset.text;
-    priority.value = option.dataset.priority ?? ownPriority;
-    takeRecipients(option);
-    text.value = `${inserted} ${own}`.trim();
+    const inserted = chosen.dataset.text.trim();
+    const isIntact = text.value.includes(inserted);
+    const own = isIntact ? text.value.replace(inserted, "").trim() : "";
+    if (!isIntact && text.value.trim()) {
+      replaced = { option: chosen, words: text.value, urgency: priority.value };
+      undo.hidden = false;
+    }
+    takeTemplate();
+    text.value = `${chosen.dataset.text} ${own}`.trim();
     if (!selectGap(0)) text.setSelectionRange(text.value.length, text.value.length);
+  });
+
+  undo.querySelector("button").addEventListener("click", () => {
+    replaced.option.selected = true;
+    takeTemplate();
+    priority.value = replaced.urgency;
+    text.value = replaced.words;
+    undo.hidden = true;
+    text.focus();
+    text.dispatchEvent(new Event("input", { bubbles: true }));
+  });
+
+  form.addEventListener("restored", () => {
+    chosen = template?.selectedOptions[0];
+    if (!chosen?.dataset.priority) ownPriority = priority.value;
+    preview();
+  });
+
+  // What has been put away does not apply. The account's own defaults do.
+  form.addEventListener("formdata", ({ formData }) => {
+    if (more.checked) return;
+    for (const field of [subject, age]) formData.set(field.name, field.defaultValue);
   });
 
   for (const kind of ["input", "change"]) {
@@ -101,6 +142,11 @@
       if (template?.value && selectGap(text.selectionEnd)) event.preventDefault();
     }
   });
+
+  // The room that a notice has taken is not given back, or Send would move.
+  const title = form.querySelector(".title");
+  title.append(document.getElementById("notice"));
+  title.style.minHeight = `${title.offsetHeight}px`;
 
   if (form.querySelector(".chip")) preview();
 })();
