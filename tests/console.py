@@ -87,13 +87,14 @@ class Operator:
         return self
 
 
-def start(world, **tables):
+def start(world, more=(), **tables):
     """Return a TAP terminal, which is "site", and a two-way carrier, which is "sms"."""
     terminal, site = world.terminal()
     source = (Path(__file__).parent / "live" / "two_way_plugin.py").read_text()
     world.start(
         {**site, "max_length": 80},
         {"type": "puppet", "name": "sms"},
+        *more,
         server=world.plugin("puppet.py", source),
         **{"http": {}, **tables},
     )
