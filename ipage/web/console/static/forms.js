@@ -25,7 +25,7 @@ const forms = (() => {
 
   function complain(form, text) {
     const place = form.querySelector(".error");
-    if (!place) return tell(text, true);
+    if (!place?.isConnected) return tell(text, true);
     place.textContent = text;
     place.hidden = false;
     place.scrollIntoView({ block: "nearest" });
