@@ -7,7 +7,7 @@ from collections.abc import Collection
 from ipage.model.directory import Contact
 from ipage.model.message import Message
 from ipage.model.rule import Consequence, Outcome
-from ipage.store import objects
+from ipage.store import incoming, objects
 from ipage.store.messages import MESSAGES
 from ipage.store.table import LIKE, Table, delete_some, literal, marks
 from ipage.store.transaction import Transaction
@@ -33,6 +33,9 @@ def add(tx: Transaction, consequence: Consequence) -> None:
 
 def save(tx: Transaction, consequences: list[Consequence]) -> None:
     _CONSEQUENCES.update(tx, consequences)
+    for consequence in consequences:
+        needed = consequence.outcome in (Outcome.FAILED, Outcome.LOOP)
+        incoming.set_needs_reading(tx, consequence.id, needed=needed)
 
 
 def by_ids(tx: Transaction, ids: Collection[int]) -> dict[int, Consequence]:
@@ -80,6 +83,14 @@ def contacts_like(tx: Transaction, account_id: int, address: str) -> list[Contac
     """
     ids = [id for (id,) in tx.rows(sql, account_id, _ending_like(address))]
     return objects.by_ids(tx, Contact, ids) if ids else []
+
+
+def all_contacts_like(tx: Transaction, addresses: Collection[str]) -> list[Contact]:
+    """Anybody's that may have one of some addresses, in one pass."""
+    tests = " OR ".join([f"lower(document) {LIKE}"] * len(addresses))
+    sql = f"SELECT id FROM published_objects WHERE kind = 'contact' AND ({tests})"
+    rows = tx.rows(f"{sql} LIMIT 200", *map(_ending_like, addresses))
+    return objects.by_ids(tx, Contact, [id for (id,) in rows]) if rows else []
 
 
 def is_verdict(tx: Transaction, escalation_id: int | None, arrival_id: int) -> bool:

@@ -62,8 +62,14 @@ def unpaused_or_timed(tx: Transaction) -> list[Heartbeat]:
     return _HEARTBEATS.select(tx, "WHERE state != 'paused' OR paused_until IS NOT NULL")
 
 
-def counts(tx: Transaction) -> Counter[Pulse]:
-    rows = tx.rows("SELECT state, count(*) FROM heartbeats GROUP BY state")
+def silent_or_flapping(tx: Transaction) -> list[Heartbeat]:
+    clauses = "WHERE state IN ('silent', 'flapping') ORDER BY folded_name"
+    return _HEARTBEATS.select(tx, clauses)
+
+
+def counts(tx: Transaction, account_id: int | None = None) -> Counter[Pulse]:
+    whose = "" if account_id is None else f"WHERE account_id = {account_id:d}"
+    rows = tx.rows(f"SELECT state, count(*) FROM heartbeats {whose} GROUP BY state")
     return Counter({Pulse(state): count for state, count in rows})
 
 

@@ -58,7 +58,7 @@ def arrange(
         return _add(request, rota, [wanted])
     if end - wanted.start > _LONGEST:
         raise Refusal("Cover for one member's duty may last a year at most.")
-    theirs = _duty_of(request, rota, instead_of, wanted.start, end)
+    theirs = duty_of(request, rota, instead_of, wanted.start, end)
     found = list(islice(theirs, duty.MAX_MEMBERS + 1))
     if not found:
         who = recipients.name_of(request, instead_of)
@@ -147,7 +147,7 @@ def _taken(request: Request, rota: Rota, shift: Shift, member: int) -> Override:
     return Override(member, start, wall_time(shift.end, zone))
 
 
-def _duty_of(
+def duty_of(
     request: Request, rota: Rota, member: int, start: datetime, end: datetime
 ) -> Iterator[Shift]:
     """What is still to come of it, the default's included."""
@@ -185,7 +185,7 @@ def _turns_of(
     request: Request, rota: Rota, member: int, start: datetime, end: datetime
 ) -> Iterator[Shift]:
     """The default has duty, but no turns."""
-    return (part for part in _duty_of(request, rota, member, start, end) if part.member)
+    return (part for part in duty_of(request, rota, member, start, end) if part.member)
 
 
 def _are_one_turn(one: Shift, other: Shift) -> bool:

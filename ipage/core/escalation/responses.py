@@ -28,6 +28,7 @@ from ipage.model.news import Arrival
 from ipage.model.responder import Verdict
 from ipage.model.twoway import Incoming
 from ipage.store import escalations, news
+from ipage.store.incoming import set_needs_reading
 from ipage.store.transaction import Transaction
 
 # For each escalation, by id, its latest page to one person.
@@ -87,6 +88,7 @@ class _Reply:
         ack = ack_text.read(self.text, names) or ack_text.read_refusal(self.text, names)
         if ack and (meant := self._pages_meant(ack, named)):
             self._answer(ack, meant)
+            set_needs_reading(self.tx, self.arrival.id, needed=False)
             message: Message | None = next(iter(meant.values()))
         elif notice_text.quotes_a_notice(self.text):
             # Ours has come back, or it is another gateway's. An answer could loop.
@@ -95,7 +97,10 @@ class _Reply:
             message = self._pass_on(ack, named, likely)
         if message is None:
             return self.arrival
-        return replies.answer(self.tx, self.route, self.arrival, message)
+        reply = replies.answer(self.tx, self.route, self.arrival, message)
+        if _is_as_asked(reply, message):
+            set_needs_reading(self.tx, reply.id, needed=False)
+        return reply
 
     def _answer(self, ack: Ack, meant: Pages) -> None:
         tx, arrival, effects = self.tx, self.arrival, []
@@ -208,6 +213,12 @@ class _Reply:
             since = self.arrival.received_at - self.route.settings.reply_window
             pages = self.sender.exhausted_pages(since)[-1:]
         return _latest(pages)
+
+
+def _is_as_asked(reply: Arrival, page: Message) -> bool:
+    """Whether it is a choice, or the words that a sender is waiting for."""
+    wants_words = page.question is not None and not page.question.choices
+    return reply.choice is not None or (wants_words and not page.escalation_id)
 
 
 def _latest(pages: Iterable[Message]) -> Pages:

@@ -10,7 +10,7 @@ from ipage.core.routing.choices import choice_in
 from ipage.model.message import MAX_TEXT, Message
 from ipage.model.news import Arrival
 from ipage.model.refusal import Conflict, Forbidden, Refusal, quote, storable
-from ipage.store import news
+from ipage.store import incoming, news
 
 
 def can_reply(request: Request, id: int) -> bool:
@@ -46,7 +46,8 @@ def reply(request: Request, id: int, text: str, through: str) -> MessageRecord:
         sent_at=None,
         received_at=request.now,
     )
-    replies.attach(request.tx, news.add_arrival(request.tx, arrival), page)
+    arrival = replies.attach(request.tx, news.add_arrival(request.tx, arrival), page)
+    incoming.set_needs_reading(request.tx, arrival.id, needed=False)
     receipts.advance(request.tx, page.id, request.now)
     return activity.message(request, id)
 

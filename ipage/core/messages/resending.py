@@ -17,7 +17,7 @@ from ipage.model.directory import Contact, Entry, Folder, Group
 from ipage.model.duty import Rota
 from ipage.model.message import Destination, Message, Origin, joined
 from ipage.model.refusal import Conflict, Refusal, quote
-from ipage.store import carriers, objects, queue
+from ipage.store import carriers, failures, objects, queue
 from ipage.store.transaction import Transaction
 
 
@@ -64,6 +64,9 @@ def plan(request: Request, origin: Origin, message: Message) -> Admitted:
 
 
 def commit(request: Request, planned: Sequence[Admitted]) -> list[Message]:
+    """A page that failed has been dealt with, once it is sent again."""
+    resent = [page.message.first_page_id for page in planned]
+    failures.mark_resent(request.tx, resent, request.actor.name, request.now)
     # Someone means it, so it is no repeat for storm control to hold back.
     return submission.commit(evolve(request, repeat_window=None), planned)
 

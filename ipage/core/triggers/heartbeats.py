@@ -188,8 +188,15 @@ def every(request: Request) -> list[HeartbeatRecord]:
 
 
 def with_alarms(request: Request) -> list[HeartbeatRecord]:
-    troubled = Pulse.SILENT, Pulse.FLAPPING
-    return [record for record in every(request) if record.state in troubled]
+    troubled = heartbeats.silent_or_flapping(request.tx)
+    found = [heartbeat for heartbeat in troubled if _may_see(request, heartbeat)]
+    names = heartbeats.object_names(request.tx, found) if found else {}
+    return [_record(request, heartbeat, names) for heartbeat in found]
+
+
+def visible_counts(request: Request) -> Mapping[Pulse, int]:
+    sees_all = request.sees_everything or _edits_all(request)
+    return heartbeats.counts(request.tx, None if sees_all else request.actor.id)
 
 
 def one(request: Request, name: str) -> HeartbeatRecord:

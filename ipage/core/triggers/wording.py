@@ -26,14 +26,14 @@ def heading(request: Request, account_id: int, route: Route, sender: str) -> str
     names = {
         contact.name
         for contact in consequences.contacts_like(request.tx, account_id, spelled)
-        if _has_address(request, contact, route, sender)
+        if has_address(request, contact, route, sender)
     }
     if len(names) == 1 and (name := names.pop().strip()):
         return f"From {name[:_LONGEST_NAME]} ({shown})"
     return f"From {shown}"
 
 
-def _has_address(request: Request, contact: Contact, route: Route, sender: str) -> bool:
+def has_address(request: Request, contact: Contact, route: Route, sender: str) -> bool:
     ways = [(contact.carrier_id, contact.address)]
     ways += [(way.carrier_id, way.address) for way in contact.further]
     return any(

@@ -237,3 +237,42 @@ CREATE TABLE heartbeats (
 -- Held pages, which alone leave out of the order of their ids.
 CREATE INDEX messages_once_held ON messages (released_at, received_at)
     WHERE released_at != received_at;
+
+-- When a failure or an incoming message was dealt with, and by which account. The time
+-- is 0 if it needed nobody, as with all that is older than these columns.
+ALTER TABLE messages ADD COLUMN dealt_at DOUBLE PRECISION;
+ALTER TABLE messages ADD COLUMN dealt_by TEXT;
+UPDATE messages SET dealt_at = 0 WHERE state IN ('failed', 'expired');
+CREATE INDEX failures_by_batch
+    ON messages (priority, coalesce(batch, id) DESC, id, account_id)
+    WHERE state IN ('failed', 'expired') AND dealt_at IS NULL AND NOT notice;
+CREATE INDEX failures_by_time ON messages (coalesce(news_at, finished_at), account_id)
+    WHERE state IN ('failed', 'expired') AND dealt_at IS NULL AND NOT notice;
+CREATE INDEX failures_dealt_with ON messages (dealt_at, account_id) WHERE dealt_at > 0;
+ALTER TABLE arrivals ADD COLUMN dealt_at DOUBLE PRECISION;
+ALTER TABLE arrivals ADD COLUMN dealt_by TEXT;
+UPDATE arrivals SET dealt_at = 0;
+CREATE INDEX arrivals_waiting ON arrivals (id) WHERE dealt_at IS NULL;
+CREATE INDEX arrivals_dealt_with ON arrivals (dealt_at) WHERE dealt_at > 0;
+
+-- What no longer sounds in the console. The audience is an account's id, or 0 for all
+-- operators.
+CREATE TABLE seen (
+    audience BIGINT NOT NULL,
+    key TEXT NOT NULL,
+    at DOUBLE PRECISION NOT NULL,
+    PRIMARY KEY (audience, key)
+);
+
+CREATE TABLE cover_requests (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    rota_id BIGINT NOT NULL REFERENCES objects ON DELETE CASCADE,
+    contact_id BIGINT NOT NULL REFERENCES objects ON DELETE CASCADE,
+    starts_at DOUBLE PRECISION NOT NULL,
+    ends_at DOUBLE PRECISION NOT NULL,
+    note TEXT NOT NULL,
+    asked_at DOUBLE PRECISION NOT NULL,
+    taken_by TEXT
+);
+CREATE INDEX cover_requests_by_rota ON cover_requests (rota_id);
+CREATE INDEX cover_requests_by_contact ON cover_requests (contact_id);

@@ -1,0 +1,1 @@
+"""What needs somebody now, and what has been seen and dealt with."""
