@@ -17,10 +17,12 @@ from ipage.cli.output import (
     show_incoming,
 )
 from ipage.cli.site import Site, pass_site
+from ipage.core import audit
 from ipage.core.accounts import accounts
 from ipage.core.history import searching, views
 from ipage.core.history.activity import deletable_account
 from ipage.core.jobs import retention
+from ipage.model.audit import Topic
 from ipage.model.codes import Result, State
 from ipage.model.directory import Contact
 from ipage.model.refusal import Refusal
@@ -126,9 +128,17 @@ def purge(site: Site, older_than: int, account: str | None, actor: str | None) -
         with site.reading() as tx:
             return query(tx, *args)
 
+    sender = account or actor
+    whose = "every account" if account_id is None else f'"{sender}"'
+    summary = f"Purged the messages of {whose} that ended over {older_than} days ago"
+    author = evolve(site.author, account=actor or "")
     before = site.reactor.seconds() - older_than * 86400
-    # Nothing in it waits for a reactor, so it has ended when this returns.
-    deleted = eagerly(retention.purge(read, site.write, before, account_id))
+    try:
+        # Nothing in it waits for a reactor, so it has ended when this returns.
+        deleted = eagerly(retention.purge(read, site.write, before, account_id))
+    finally:
+        # Not before: a full database may have no room for it until then.
+        site.commit(audit.record, author, Topic.MESSAGE, summary)
     click.echo(f"Deleted messages: {deleted}.")
 
 

@@ -5,8 +5,10 @@ import click
 from ipage.cli.options import NUMBER
 from ipage.cli.output import json_option, record_of, shortened, show
 from ipage.cli.site import Site, Transaction, pass_site
-from ipage.core.history import views
+from ipage.core import audit
+from ipage.core.history import activity, views
 from ipage.core.messages import cancelling, resending
+from ipage.model.audit import Topic
 from ipage.model.codes import State
 from ipage.model.refusal import printable
 
@@ -41,14 +43,15 @@ def cancel(site: Site, ids: list[int], carrier: str | None) -> None:
     """Take messages back: from the queue, or from a carrier that allows it."""
     if bool(ids) == bool(carrier):
         raise click.UsageError("Give either ids or --carrier.")
-    routes = site.assembly.routes
     if carrier:
-        click.echo(f"Cancelled messages: {_clear(site, routes.named(carrier).id)}.")
+        route = site.assembly.routes.named(carrier)
+        summary = f'Asked to cancel all that waited for carrier "{route.name}"'
+        site.commit(audit.record, site.author, Topic.MESSAGE, summary)
+        click.echo(f"Cancelled messages: {_clear(site, route.id)}.")
         return
 
     def ask(tx: Transaction, id: int) -> str:
-        message = cancelling.request(tx, routes, id, site.reactor.seconds())
-        if message.state is State.CANCELLED:
+        if activity.cancel(site.for_anyone(tx), id).state is State.CANCELLED:
             return f"Cancelled message {id}."
         return f'The server will try. See how it went with "ipage history --id {id}".'
 

@@ -12,6 +12,7 @@ from ipage.model.audit import COMMAND_LINE, Author
 from ipage.model.batch import OpenBatches
 from ipage.model.codes import label
 from ipage.model.dependants import Configured
+from ipage.model.directory import Entry
 from ipage.model.edit import Edit
 from ipage.model.refusal import Forbidden
 from ipage.store.transaction import Transaction
@@ -70,6 +71,10 @@ class Request:
 
     def require(self, permission: Permission) -> None:
         require(self.actor, permission)
+
+    def can_open(self, entry: Entry) -> bool:
+        """Whether an object is shared, or the actor's own."""
+        return entry.system or entry.owner == self.actor.name
 
     @property
     def sees_everything(self) -> bool:

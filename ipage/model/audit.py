@@ -14,6 +14,7 @@ class Topic(StrEnum):
     ACCOUNT = "account"
     TOKEN = "token"
     OBJECT = "object"
+    MESSAGE = "message"
     CARRIER = "carrier"
     SERVER = "server"
 

@@ -113,7 +113,7 @@ def _check_members(request: Request, rota: Rota) -> None:
     found = {entry.id: entry for entry in Present(request.tx).get(ids)}
     for id in ids:
         entry = found.get(id)
-        if entry is None or not (entry.system or entry.owner == request.actor.name):
+        if entry is None or not request.can_open(entry):
             raise Refusal(
                 f"There is no contact or group with id {id}, nor a rota or policy."
             )

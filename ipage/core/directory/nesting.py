@@ -140,15 +140,9 @@ def _containing(request: Request, inner: Entry) -> list[Entry]:
     return found[1:]
 
 
-def _is_visible(request: Request, entry: Entry) -> bool:
-    return entry.system or entry.owner == request.actor.name
-
-
 def _in_words(request: Request, path: Sequence[Entry]) -> str:
     return " -> ".join(
-        entry.name
-        if _is_visible(request, entry)
-        else f'a {entry.noun} of "{entry.owner}"'
+        entry.name if request.can_open(entry) else f'a {entry.noun} of "{entry.owner}"'
         for entry in path
     )
 
@@ -157,7 +151,7 @@ def _too_long(request: Request, policy: Policy, stages: int, is_edited: bool) ->
     if is_edited:
         return f'Policy "{policy.name}" has more than {MAX_STAGES} steps.'
     which = f'a policy of "{policy.owner}"'
-    if _is_visible(request, policy):
+    if request.can_open(policy):
         which = f"policy {quote(policy.name)}"
     return (
         f"This is inside {which}, which would then have {stages} steps. "

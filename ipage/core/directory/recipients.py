@@ -32,9 +32,7 @@ _CAUSES_SHOWN = 3
 def visible(request: Request, cls: type[E], id: int) -> E | None:
     """The actor's own object or a system one. Another's is as good as absent."""
     entry = objects.by_id(request.tx, cls, id)
-    return (
-        entry if entry and (entry.system or entry.owner == request.actor.name) else None
-    )
+    return entry if entry and request.can_open(entry) else None
 
 
 def any_visible(request: Request, kinds: Sequence[type[E]], id: int) -> E | None:

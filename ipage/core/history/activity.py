@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeVar
 
 from attrs import evolve, frozen
 
+from ipage.core import audit
 from ipage.core.escalation import acknowledging
 from ipage.core.history import views
 from ipage.core.history.searching import Search, filter_for
@@ -16,7 +17,7 @@ from ipage.core.history.views import EscalationRecord, InboxRecord, MessageRecor
 from ipage.core.messages import cancelling, resending, slices
 from ipage.core.request import Request
 from ipage.model.account import Permission
-from ipage.model.audit import Event
+from ipage.model.audit import Event, Topic
 from ipage.model.codes import UNFINISHED, Result, State, label
 from ipage.model.escalation import Standing
 from ipage.model.message import Message, Origin
@@ -135,18 +136,28 @@ def receipts(request: Request, id: int) -> list[Handover]:
 def can_cancel(request: Request, id: int) -> bool:
     """Whether it is worth offering: not once the message has arrived or failed."""
     found = visible(request, id)
-    own = found.account_id == request.actor.id
     offered = found.state in (*UNFINISHED, State.SENT)
     in_time = offered and cancelling.can_stop(request.tx, request.routes, found)
-    return in_time and (own or request.actor.cancels_for_others)
+    return in_time and may_cancel(request, found)
 
 
 def cancel(request: Request, id: int) -> MessageRecord:
-    is_own = visible(request, id).account_id == request.actor.id
-    if not (is_own or request.actor.cancels_for_others):
-        request.require(Permission.DELETE_ALL_MESSAGES)
+    begin_cancelling(request, f"message {id}", visible(request, id))
     cancelling.request(request.tx, request.routes, id, request.now)
     return message(request, id)
+
+
+def may_cancel(request: Request, page: Message) -> bool:
+    return page.account_id == request.actor.id or request.actor.cancels_for_others
+
+
+def begin_cancelling(request: Request, title: str, page: Message) -> None:
+    """Check the right. The history does not say who cancelled, so audit another's."""
+    if not may_cancel(request, page):
+        request.require(Permission.DELETE_ALL_MESSAGES)
+    if page.account_id != request.actor.id:
+        summary = f'Asked to cancel {title} of "{page.account}"'
+        audit.record(request.tx, request.author, Topic.MESSAGE, summary)
 
 
 def can_resend(request: Request, id: int) -> bool:

@@ -11,7 +11,7 @@ from ipage.core.directory import periods, recipients, report_plans
 from ipage.core.history.views import result_name
 from ipage.core.request import Request
 from ipage.model.codes import Result
-from ipage.model.directory import Contact, Entry
+from ipage.model.directory import Contact
 from ipage.model.duty import Policy
 from ipage.model.message import MAX_DETAIL, Via
 from ipage.model.refusal import Refusal, Undeliverable, storable
@@ -116,12 +116,9 @@ class _Names:
             for cls in recipients.KINDS_BY_ID
             if (ids := {via.id for via in then if via.kind == cls.noun})
             for entry in objects.by_ids(self._request.tx, cls, ids)
-            if self._may_see(entry)
+            if self._request.can_open(entry)
         ]
         return {via: objects.fold(via.name) for via in (*then, *now)}
-
-    def _may_see(self, entry: Entry) -> bool:
-        return entry.system or entry.owner == self._request.actor.name
 
     def _keys(self, found: set[Via]) -> set[str]:
         """A policy that had gone before paths were recorded has no id."""

@@ -309,3 +309,24 @@ async def test_the_form_gives_a_role_and_warns_of_a_weak_password(world):
     jo = await Operator(world).log_in("jo", "y")
     login = await jo.does("/settings/password", old="y", password="z", again="z")
     assert "easy to guess" in (await jo.get(login)).words
+
+
+@ensureDeferred
+async def test_the_audit_log_says_who_cancelled_or_purged_anothers_messages(world):
+    await start(world)
+    user = await User(world, "operator").log_in()
+    ids = [await user.sent("Ann", hold_until=LATER) for _ in range(5)]
+    assert await user.api("POST", f"messages/{ids[0]}/cancel")
+    assert await user.api("POST", f"batches/{ids[1]}/cancel")
+    await user.boss.ok("POST", f"messages/{ids[2]}/cancel")
+    world.ok("cancel", ids[3])
+    world.ok("cancel", "--carrier", "site")
+    world.ok("history", "purge", "--older-than", 30, "--as", "boss")
+    logged = world.json("account", "audit-log", "--topic", "message")
+    assert [(entry["account"], entry["summary"]) for entry in logged] == [
+        ("operator", 'Asked to cancel message 1 of "boss"'),
+        ("operator", 'Asked to cancel batch 2 of "boss"'),
+        ("", 'Asked to cancel message 4 of "boss"'),
+        ("", 'Asked to cancel all that waited for carrier "site"'),
+        ("boss", "Purged the messages of every account that ended over 30 days ago"),
+    ]

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from attrs import Factory, define, evolve
 
+from ipage.core.directory import catalogue
 from ipage.core.directory.graph import gaps, headcount, names, uses, wording
 from ipage.core.directory.graph.gaps import DAY, Gaps, Period
 from ipage.core.directory.graph.names import Meaning, Name
@@ -210,7 +211,7 @@ class Assessment:
         own, others = list[Entry](), list[Entry]()
         for user in self._change.after.all_of(self._users[entry.id]):
             if isinstance(user, Rota | Policy):
-                (own if wording.can_open(request, user) else others).append(user)
+                (own if request.can_open(user) else others).append(user)
         if not wording.is_administrator(request):
             own, others = own + others, []
         if own:
@@ -320,7 +321,7 @@ class Assessment:
         is_dry_run = self._request.edit and self._request.edit.dry_run
         through = defaultdict(list)
         for entry in self._affected if suspects else ():
-            if isinstance(entry, Contact):
+            if isinstance(entry, Contact) or self._has_finished(entry):
                 continue
             kept = after.people(entry.id, among) - silenced
             lost = (before.people(entry.id, among) - kept) & suspects
@@ -337,6 +338,11 @@ class Assessment:
             who = wording.listed(map(self._person, shown), _MOST_PEOPLE, len(people))
             ways = wording.listed(titles, _MOST_WAYS)
             yield f"{wording.capital(who)} {words} {ways}."
+
+    def _has_finished(self, entry: Entry) -> bool:
+        """A draft has no next run either, but may be given one."""
+        is_on = isinstance(entry, Schedule) and entry.enabled
+        return is_on and catalogue.next_run(self._request, entry) is None
 
     def _person(self, contact: Entry) -> str:
         is_known = wording.may_know(self._request, contact)

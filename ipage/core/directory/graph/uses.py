@@ -53,7 +53,7 @@ def of(request: Request, entry: Entry) -> list[Use]:
 
 
 def as_use(request: Request, user: Entry) -> Use:
-    id = user.id if wording.can_open(request, user) else None
+    id = user.id if request.can_open(user) else None
     return Use(kind=user.noun, id=id, title=wording.title(request, user))
 
 

@@ -14,19 +14,15 @@ def is_administrator(request: Request) -> bool:
     return request.may(Permission.SET_ACCOUNTS)
 
 
-def can_open(request: Request, entry: Entry) -> bool:
-    return entry.system or entry.owner == request.actor.name
-
-
 def may_know(request: Request, entry: Entry) -> bool:
     """An administrator is told the names of other accounts' private objects."""
-    return can_open(request, entry) or is_administrator(request)
+    return request.can_open(entry) or is_administrator(request)
 
 
 def title(request: Request, entry: Entry) -> str:
     if not may_know(request, entry):
         return f'a {entry.noun} of "{entry.owner}"'
-    whose = "" if can_open(request, entry) else f' of "{entry.owner}"'
+    whose = "" if request.can_open(entry) else f' of "{entry.owner}"'
     return f"{entry.noun} {quote(entry.name)}{whose}"
 
 

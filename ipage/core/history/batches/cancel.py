@@ -2,11 +2,11 @@
 
 from functools import partial
 
+from ipage.core.history import activity
 from ipage.core.history.batches import people
 from ipage.core.history.batches.access import Run
 from ipage.core.messages import attempts, cancelling
 from ipage.core.request import Request
-from ipage.model.account import Permission
 from ipage.model.codes import SUCCESSFUL, UNFINISHED, State
 from ipage.model.message import Message
 from ipage.store import batches, messages, queue
@@ -15,8 +15,7 @@ _SLICE = 100
 
 
 def is_allowed(request: Request, id: int) -> bool:
-    own = people.first_page(request, id).account_id == request.actor.id
-    return own or request.actor.cancels_for_others
+    return activity.may_cancel(request, people.first_page(request, id))
 
 
 async def cancel(read: Run, write: Run, id: int) -> int:
@@ -25,6 +24,7 @@ async def cancel(read: Run, write: Run, id: int) -> int:
 
     An escalation's pages are left: it would take their end as a reason to page on.
     """
+    await write(partial(_begin, id))
     stopped, seen = 0, set[int]()
     # The release of a hold may add pages meanwhile.
     while ids := [n for n in await read(partial(_pages, id)) if n not in seen]:
@@ -34,10 +34,12 @@ async def cancel(read: Run, write: Run, id: int) -> int:
     return stopped
 
 
+def _begin(id: int, request: Request) -> None:
+    activity.begin_cancelling(request, f"batch {id}", people.first_page(request, id))
+
+
 def _pages(id: int, request: Request) -> list[int]:
     """Those that have yet to leave come first."""
-    if not is_allowed(request, id):
-        request.require(Permission.DELETE_ALL_MESSAGES)
     pages = [page for page in batches.pages(request.tx, id) if not page.escalation_id]
     waiting = [page.id for page in pages if page.state in UNFINISHED]
     return waiting + [page.id for page in pages if page.state in SUCCESSFUL]

@@ -172,6 +172,12 @@ class EditTests(Case):
             ['"Ann" will be reached only while on duty through group "Crash".'],
         )
 
+    def test_a_schedule_that_has_finished_loses_nobody(self):
+        once = Schedule(name="Once", enabled=True, start=at("2027-01-15 08:00"))
+        self.share(evolve(once, contacts=(self.bo.id,)))
+        self.clock.run_for(5)
+        self.assertEqual(self.warnings(entries.delete, Contact, self.bo.id), [])
+
     def test_a_lesser_loss_is_a_warning(self):
         both = evolve(self.team, contacts=(self.ann.id, self.bo.id))
         self.assertEqual(self.warnings(entries.save, both), [])
