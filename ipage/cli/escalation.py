@@ -127,5 +127,8 @@ def _answer(
         give = acknowledging.decline if declines else acknowledging.acknowledge
         with site.writing() as tx:
             found, now = acknowledging.get(tx, id), site.reactor.seconds()
-            effect = give(tx, found, by.strip() or getpass.getuser(), through, now)
+            name = by.strip() or getpass.getuser()
+            if not (declines or by.strip()):
+                acknowledging.check_counts_unnamed(tx, found, name)
+            effect = give(tx, found, name, through, now)
     click.echo(plain(verdicts.in_words(effect)))

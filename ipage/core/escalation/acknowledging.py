@@ -59,6 +59,8 @@ def by_account(
         person = people.of_account(tx, actor, name)
     if verdict is Verdict.DECLINED:
         _check_can_decline(tx, id, person, by or actor.name)
+    elif not (by or person.contact_id):
+        check_counts_unnamed(tx, escalation, actor.name)
     return verdicts.answer(tx, escalation, person, verdict, through, request.now)
 
 
@@ -77,6 +79,23 @@ def decline(
     person = people.named(tx, escalation, by, by)
     _check_can_decline(tx, escalation.id, person, by)
     return verdicts.answer(tx, escalation, person, Verdict.DECLINED, through, now)
+
+
+def check_counts_unnamed(tx: Transaction, escalation: Escalation, login: str) -> None:
+    """
+    For a login that is tied to no contact, and names nobody. It may be someone who has
+    answered from their telephone too, or a desk that will send nobody.
+    """
+    is_counting = escalation.state in (Standing.OPEN, Standing.EXHAUSTED)
+    if not is_counting or (needs := escalation.plan.needs) == 1:
+        return
+    person = people.named(tx, escalation, login, login)
+    if not (person.contact_id or person.pages):
+        raise Refusal(
+            f"Escalation {escalation.id} needs {needs} different people, and "
+            f"{quote(login)} is tied to no contact. Give the name of whoever has "
+            "taken it on."
+        )
 
 
 def _check_can_decline(tx: Transaction, id: int, person: Person, name: str) -> None:

@@ -60,6 +60,7 @@ async def test_a_call_out_is_declined_filled_and_opened_again(world):
     page = (await operator.get("/escalations")).text
     assert "1 of 2 people" in page and "Declined by Ann" in page
     assert "Not taken" not in page
+    assert "Give the name" in world.cli("ack", 1001).output
     assert "has 1 of the 2" in world.ok("ack", 1001, "--by", "bo")
 
     record = await api.ok("POST", "escalations/1001/acknowledge", {"by": "Ann"})

@@ -115,6 +115,16 @@ class NeedsTests(RespondersCase):
         self.act(acknowledging.by_account, ID, "the console", "Bo")
         self.assertEqual(self.count(), ("acknowledged", 2, 0))
 
+    def test_an_account_with_no_contact_must_say_who_has_taken_it(self):
+        self.call_out(needs=2)
+        self.says("ack 1001")
+        rule = acknowledging.by_account
+        self.assertIn("Give the name", self.refused(rule, ID, "the console"))
+        self.assertEqual(self.count(), ("open", 1, 0))
+        self.act(rule, ID, "the console", "A contractor")
+        self.act(rule, ID, "the console")
+        self.assertEqual(self.count(), ("acknowledged", 2, 0))
+
     def test_a_telephone_that_several_have_may_be_any_of_them(self):
         for index in 0, 1:
             self.edit_contact(index, further=(Address(1, WARD),))
