@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ipage.core.routing import choices, questions
 from ipage.model.news import Arrival
 from ipage.model.twoway import Question
 
@@ -10,11 +11,28 @@ LONGEST_DELAY = 7 * 86400
 
 
 def latest(replies: Sequence[Arrival], question: Question | None) -> Arrival | None:
-    """The last to be sent of those that make a choice or, with none offered, of all."""
-    if question is None:
+    """
+    The last to be sent of those that make a choice or, with none offered, of all.
+
+    None if a later one seems to take it back.
+    """
+    if question is None or not replies:
         return None
-    answers = [r for r in replies if r.choice is not None or not question.choices]
-    return in_order_sent(answers)[-1] if answers else None
+    leanings: set[int | None] = set()
+    for reply in reversed(in_order_sent(replies)):
+        if not question.choices:
+            return reply
+        if reply.choice is not None:
+            return reply if leanings <= {None, reply.choice} else None
+        leanings.add(choices.leaning_of(_less_codes(reply.text), question))
+    return None
+
+
+def _less_codes(text: str) -> str:
+    text = text[: choices.LEANING_LENGTH]
+    for code in questions.codes_in(text):
+        text = questions.without_code(text, code)
+    return text
 
 
 def in_order_sent(replies: Sequence[Arrival]) -> list[Arrival]:

@@ -145,7 +145,8 @@ def by_sender(tx: Transaction, route: Route, arrival: Arrival) -> Message | None
         # Its sender may have meant another question, and mistyped the code.
         mistyped = questions.starts_like_a_code(arrival.text)
         return page if still_open and not mistyped else None
-    if choices.choice_in(arrival.text, page.question, route.spell) is None:
+    choice = choices.choice_in(arrival.text, page.question, route.spell)
+    if choice is None and choices.leaning_of(arrival.text, page.question) is None:
         return None
     return page if still_open or not batches.is_paged_since(tx, page) else None
 
@@ -165,7 +166,7 @@ def _last_answered(tx: Transaction, route: Route, arrival: Arrival) -> list[Mess
     own = [page for page in closed if page.first_page_id == last.first_page_id]
     replies = news.replies_to(tx, [page.id for page in closed])
     own_replies = [reply for page in own for reply in replies.pop(page.id, [])]
-    if last.escalation_id or answers.latest(own_replies, last.question) is None:
+    if last.escalation_id or all(reply.choice is None for reply in own_replies):
         return []
     asked_at = min(page.finished_at or 0 for page in own)
     others = (reply for some in replies.values() for reply in some)

@@ -1,8 +1,9 @@
 """
 Which of a question's choices a reply makes.
 
-A wrong count is worse than none. So a reply makes a choice only if it starts with
-that one, and nothing in its further words points elsewhere.
+A wrong count is worse than none, and there is no end to the ways of taking a choice
+back. So a reply makes a choice only if it starts with that one, and all of its further
+words are phrases that are known to go with it.
 """
 
 import re
@@ -19,11 +20,14 @@ from ipage.wire.telephone import visible
 
 # A longer reply is read only if it is nothing but a choice.
 MAX_LENGTH = 1000
+# How much of a reply shows which way it leans.
+LEANING_LENGTH = 200
 
 _BETWEEN_WORDS = r"[\s!,;:.()\"'\u2018\u201c\u201d]+"
 _OPENING = re.compile(r"[\s(\"'\u2018\u201c*#]*")
 # Not a hyphen that joins, as in "no-one".
 _PAUSE = re.compile(r" ?[,.;!()\n\u2013\u2014\u3001\u3002]| -|- ")
+_PUNCTUATION = re.compile(r"[\s,.:;!()\"'*\u2013\u2014\u201c\u201d\u3001\u3002-]+")
 # Alone, these are words of their own: "no", "okay", "you", a kiss.
 _NO_INITIALS = set("ynkuxi")
 
@@ -47,9 +51,23 @@ class _Choice:
 
     @property
     def sense(self) -> _Sense | None:
-        if any(map(answer_words.HARMLESS.match, self.spellings)):
+        if any(map(answer_words.NO_PROBLEM.match, self.spellings)):
             return None
         return _sense_of(self.first_word)
+
+    @property
+    def refuses(self) -> bool:
+        """A choice that is not known to refuse is taken to accept."""
+        return self.sense is _Sense.NO or any(
+            answer_words.REFUSING_CHOICE.search(answer_words.NO_PROBLEM.sub("", words))
+            for words in self.spellings
+        )
+
+    @property
+    def further_words(self) -> re.Pattern[str]:
+        if self.refuses:
+            return answer_words.AFTER_REFUSING
+        return answer_words.AFTER_ACCEPTING
 
     def begins(self, other: "_Choice") -> bool:
         """As "Yes" does "Yes, later"."""
@@ -80,10 +98,7 @@ def choice_in(text: str, question: Question, spell: Callable[[str], str]) -> int
     @param text: Without the question's code.
     @param spell: How the carrier showed the choices to the person.
     """
-    choices = [
-        _Choice(index, frozenset({plain(words), plain(spell(words))}), _first(words))
-        for index, words in enumerate(question.choices)
-    ]
+    choices = _choices_of(question, spell)
     answer = plain(text)
     if exact := [choice for choice in choices if answer in _exact_forms(choice)]:
         return exact[0].index if len(exact) == 1 else None
@@ -91,13 +106,41 @@ def choice_in(text: str, question: Question, spell: Callable[[str], str]) -> int
         return None
     if len(answer) == 1 and answer.isalpha() and answer not in _NO_INITIALS:
         return _by_initial(answer, choices)
+    start = _start_of(_as_typed(text), choices)
+    return start.choice.index if start and _stands(start, choices) else None
+
+
+def leaning_of(text: str, question: Question) -> int | None:
+    """
+    The choice that a person seems to mean, by a reply that does not make one.
+
+    That is never counted. It shows the reply beside the count, and puts an earlier
+    answer in doubt.
+    """
+    text, choices = text[:LEANING_LENGTH], _choices_of(question, str)
     typed = _as_typed(text)
-    starts = _starts(typed, choices)
-    if not starts and (preamble := answer_words.PREAMBLE.match(typed)):
-        starts = _starts(typed[preamble.end() :], choices)
-    if len(starts) == 1 and _stands(starts[0], choices, text.isupper()):
-        return starts[0].choice.index
-    return None
+    start = _start_of(typed, choices)
+    if start is None:
+        refusing = [choice.index for choice in choices if choice.refuses]
+        preamble = answer_words.PREAMBLE.match(typed)
+        backs_out = answer_words.BACKING_OUT.match(
+            typed, preamble.end() if preamble else 0
+        )
+        return refusing[0] if backs_out and refusing else None
+    # So a machine writes: "NO - DOOR OPEN", "2. Low pressure", "No. 3 pump".
+    if text.isupper() or start.said.isdigit() or re.match(r"\W*\d", start.rest):
+        return None
+    goes_on = start.choice.further_words.match(start.rest.lstrip())
+    is_personal = re.match(r" (?:i|but)\b", start.rest)
+    is_apart = goes_on or is_personal or _PAUSE.match(start.rest)
+    return start.choice.index if is_apart else None
+
+
+def _choices_of(question: Question, spell: Callable[[str], str]) -> list[_Choice]:
+    return [
+        _Choice(index, frozenset({plain(words), plain(spell(words))}), _first(words))
+        for index, words in enumerate(question.choices)
+    ]
 
 
 def _first(words: str) -> str:
@@ -137,6 +180,13 @@ def _pattern_of(words: str) -> str:
     return _BETWEEN_WORDS.join(map(re.escape, words.split())) + r"(?![\w'])"
 
 
+def _start_of(typed: str, choices: list[_Choice]) -> _Start | None:
+    starts = _starts(typed, choices)
+    if not starts and (preamble := answer_words.PREAMBLE.match(typed)):
+        starts = _starts(typed[preamble.end() :], choices)
+    return starts[0] if len(starts) == 1 else None
+
+
 def _starts(typed: str, choices: list[_Choice]) -> list[_Start]:
     """The longest that it starts with. There are several if they are as long."""
     found = [
@@ -163,77 +213,35 @@ def _ways_to_say(choice: _Choice, choices: list[_Choice]) -> Iterator[str]:
     yield _pattern_of(choice.number)
 
 
-def _stands(start: _Start, choices: list[_Choice], in_capitals: bool) -> bool:
-    """Whether the further words leave the choice as it is."""
-    choice, rest = start.choice, start.rest
+def _stands(start: _Start, choices: list[_Choice]) -> bool:
+    """Whether all of the further words are known to leave the choice as it is."""
+    choice = start.choice
     others = [other for other in choices if other is not choice]
-    if _asks_back(rest) or answer_words.BAD_SIGNS.search(rest):
+    remark = " ".join(start.rest.split())
+    if not choice.refuses:
+        remark = answer_words.APPROVING_SIGNS.sub(" ", remark)
+    bare = _PUNCTUATION.sub(" ", remark).strip()
+    if not bare:
+        return True
+    if start.said[-1].isdigit() and bare[0].isdigit():
+        return False  # "1.5 hours", "1-2 hours"
+    if any(choice.begins(other) or _mentions(remark, other) for other in others):
         return False
-    remark = re.sub(r"^[\W_]+", "", rest)
-    if not remark:
-        return not re.search(r"[%°/+=$£€]", rest)
-    return not (
-        _may_be_a_phrase(start, remark)
-        or any(choice.begins(other) for other in others)
-        or any(_mentions(remark, other) for other in others)
-        or _contradicts(remark, choice)
-        or answer_words.DOUBT.search(remark)
-        or answer_words.STRAY_CODE.search(remark)
-        or _may_be_an_alarm(start, remark, in_capitals)
-    )
-
-
-def _asks_back(rest: str) -> bool:
-    """ "Yes?" is no answer, but "Yes, which ward?" is."""
-    before, mark, _ = re.sub("[\u00bf\u061f]", "?", rest).partition("?")
-    return bool(mark) and not answer_words.ASKING_FOR_DETAILS.search(before)
-
-
-def _may_be_a_phrase(start: _Start, remark: str) -> bool:
-    """As "no" is in "No 3 pump tripped", and "2" in "2 min"."""
-    said = start.said.split()[-1]
-    paused = bool(_PAUSE.match(start.rest))
-    if said[-1].isdigit():
-        return remark[0].isdigit() or not (
-            paused or answer_words.AFTER_A_NUMBER.match(remark)
-        )
-    if _sense_of(said) is _Sense.YES:
-        return not (paused or answer_words.AFTER_YES.match(remark))
-    if remark[0].isdigit() and start.rest.startswith("."):
-        paused = False  # "No. 3"
-    return not (paused or answer_words.AFTER_WORDS.match(remark))
-
-
-def _may_be_an_alarm(start: _Start, remark: str, in_capitals: bool) -> bool:
-    """No machine says "yes", but its text may well start with any other choice."""
-    if _sense_of(start.said.split()[-1]) is _Sense.YES:
-        return False
-    impersonal = in_capitals or remark[0].isdigit() or start.said.isdigit()
-    return bool(answer_words.ALARM.search(remark)) or (
-        impersonal and not answer_words.AFTER_WORDS.search(remark)
-    )
+    if choice.sense is _Sense.YES:
+        remark = answer_words.YES.sub(" ", remark)
+        # Minutes, unless it could be another choice's number.
+        if re.fullmatch("[0-9]{1,2}", bare) and int(bare) > len(choices):
+            return True
+    # "Yes, sorry" may be either, but not "Later, sorry".
+    if bare == "sorry" and start.said in choice.spellings and not _sense_of(start.said):
+        return True
+    return not _PUNCTUATION.sub("", choice.further_words.sub(" ", remark))
 
 
 def _mentions(remark: str, other: _Choice) -> bool:
-    if plain(remark) in (other.number, other.first_word[:1]):
-        return True
-    remark = answer_words.HARMLESS.sub(" ", remark)
-    if other.sense is _Sense.YES and answer_words.YES.search(remark):
-        return True
-    if other.sense is _Sense.NO and answer_words.NO.search(remark):
-        return True
+    """A phrase that goes with one choice may be another, as "10 min" can."""
+    remark = answer_words.NO_PROBLEM.sub(" ", remark)
     return any(
         re.search(rf"(?<![\w']){_pattern_of(words)}", remark)
         for words in other.spellings
     )
-
-
-def _contradicts(remark: str, choice: _Choice) -> bool:
-    """A choice that is not known to refuse is taken to accept."""
-    refuses = choice.sense is _Sense.NO or any(
-        answer_words.REFUSING_CHOICE.search(answer_words.HARMLESS.sub(" ", words))
-        for words in choice.spellings
-    )
-    if refuses:
-        return bool(answer_words.ACCEPTANCE.search(remark))
-    return bool(answer_words.REFUSAL.search(answer_words.HARMLESS.sub(" ", remark)))

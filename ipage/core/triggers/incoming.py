@@ -37,6 +37,8 @@ class _Reading(Enum):
     """How sure it is that a message is an answer."""
 
     NONE = auto()
+    # It starts like a choice, and makes none.
+    DOUBTFUL = auto()
     GUESSED = auto()
     REFERRED = auto()
     CERTAIN = auto()
@@ -72,7 +74,8 @@ def _store(
         if arrival is None:
             return None, _Reading.NONE
         reading = _reading_of(tx, route, arrival)
-        if reading is _Reading.GUESSED and matching.asks_for_words(rule):
+        is_guess = reading in (_Reading.DOUBTFUL, _Reading.GUESSED)
+        if is_guess and matching.asks_for_words(rule):
             raise _NoAnswer
         return arrival, reading
     if arrival := replies.store(tx, route, incoming, now):
@@ -91,7 +94,11 @@ def _reading_of(tx: Transaction, route: Route, arrival: Arrival) -> _Reading:
     ):
         return _Reading.CERTAIN
     # Some carriers give the open dialogue's reference to whatever the device sends.
-    return _Reading.REFERRED if arrival.reference else _Reading.GUESSED
+    if arrival.reference:
+        return _Reading.REFERRED
+    if arrival.choice is None and message.question and message.question.choices:
+        return _Reading.DOUBTFUL
+    return _Reading.GUESSED
 
 
 def _is_bare_choice(arrival: Arrival, message: Message) -> bool:
@@ -106,7 +113,8 @@ def _is_bare_choice(arrival: Arrival, message: Message) -> bool:
 def _is_for_rule(rule: Rule, reading: _Reading) -> bool:
     """When in doubt, both: a needless page is better than a lost one."""
     has_words = matching.asks_for_words(rule)
-    if reading is _Reading.NONE or (rule.heartbeat and not has_words):
+    answers_nothing = reading in (_Reading.NONE, _Reading.DOUBTFUL)
+    if answers_nothing or (rule.heartbeat and not has_words):
         return True
     if reading is _Reading.CERTAIN:
         return False

@@ -3,7 +3,7 @@
 from enum import StrEnum
 from functools import partial
 
-from attrs import Factory, define, frozen
+from attrs import Factory, define, evolve, frozen
 
 from ipage.core.history.batches import people
 from ipage.core.history.batches.access import Run
@@ -11,6 +11,7 @@ from ipage.core.history.batches.people import Person
 from ipage.core.messages import answers, resending, slices, submission
 from ipage.core.messages.submission import Admitted
 from ipage.core.request import Request
+from ipage.core.routing import choices
 from ipage.model.codes import SUCCESSFUL, UNFINISHED, State
 from ipage.model.message import Message, Origin
 from ipage.model.order import Accepted, Once
@@ -20,6 +21,8 @@ from ipage.store import batches, messages, news, queue
 
 # So that two operators who ask at about the same time page once.
 REST_SECONDS = 60
+# For so long a resend that was cut off goes on where it stopped, key or no key.
+RESUME_SECONDS = 3600
 
 _FAILED = (State.FAILED, State.EXPIRED)
 
@@ -59,24 +62,49 @@ async def resend(
     if once and (earlier := await read(partial(slices.earlier, once=once))):
         return Outcome(earlier.messages)
     outcome = Outcome()
+    under_way = _under_way(id, whom, once)
     wanted = await read(partial(_wanted, id, whom))
+    begun = await read(partial(slices.earlier, once=under_way))
+    first_id = begun.messages[0].id if begun and begun.messages else None
     for start in range(0, len(wanted), slices.SLICE):
         some = wanted[start : start + slices.SLICE]
-        parts, skipped = await read(partial(_plan, origin, some))
+        parts, skipped = await read(partial(_plan, origin, some, first_id))
         outcome.skipped += skipped
         for part in filter(None, parts):
-            stored = await write(partial(_commit, part))
+            stored = await write(partial(_commit_and_note, part, under_way))
             outcome.messages += stored.messages
             outcome.skipped += stored.skipped
-    if once and outcome.messages:
-        accepted = Accepted(outcome.messages)
-        await write(partial(slices.remember, once=once, accepted=accepted))
+    if begun or outcome.messages:
+        await write(partial(_finish, outcome, under_way, once))
     return outcome
+
+
+def _under_way(id: int, whom: Whom, once: Once | None) -> Once:
+    """The key under which a resend keeps its first page, until it has stored all."""
+    if once is not None:
+        return evolve(once, key=f"resending {once.key}")
+    return Once(f"resending batch {id} {whom}", seconds=RESUME_SECONDS)
+
+
+def _commit_and_note(copies: list[_Copy], under_way: Once, request: Request) -> Outcome:
+    outcome = _commit(copies, request)
+    if outcome.messages:
+        slices.at_most(request, under_way, lambda _: Accepted(outcome.messages[:1]))
+    return outcome
+
+
+def _finish(
+    outcome: Outcome, under_way: Once, once: Once | None, request: Request
+) -> None:
+    slices.remember(request, evolve(under_way, seconds=0), Accepted([]))
+    if once is not None:
+        slices.remember(request, once, Accepted(outcome.messages))
 
 
 def _wanted(id: int, whom: Whom, request: Request) -> list[Person]:
     tx, question = request.tx, people.first_page(request, id).question
-    everyone = people.gather(batches.pages(tx, id), batches.replies(tx, id, 0))
+    replies = batches.replies(tx, id, choices.LEANING_LENGTH)
+    everyone = people.gather(batches.pages(tx, id), replies)
     return [person for person in everyone if _is_wanted(person, question, whom)]
 
 
@@ -90,14 +118,15 @@ def _is_wanted(person: Person, question: Question | None, whom: Whom) -> bool:
 
 
 def _plan(
-    origin: Origin, wanted: list[Person], request: Request
+    origin: Origin, wanted: list[Person], first_id: int | None, request: Request
 ) -> tuple[list[list[_Copy]], list[Skipped]]:
+    """@param first_id: Of the first page of a resend that was cut off."""
     latest = messages.by_ids(request.tx, [person.pages[-1].id for person in wanted])
     names = {person.pages[-1].id: person.name for person in wanted}
     copies, skipped = [], []
     for message in latest:
         try:
-            _check_rested(request, message)
+            _check_rested(request, message, first_id)
             page = resending.plan(request, origin, message)
             submission.check_any_can_go(request, [page.message])
         except Refusal as refusal:
@@ -108,12 +137,15 @@ def _plan(
     return parts, skipped
 
 
-def _check_rested(request: Request, latest: Message) -> None:
+def _check_rested(request: Request, latest: Message, first_id: int | None) -> None:
     if latest.state in UNFINISHED:
         raise Refusal("A page to them is still on its way.")
-    is_recent = request.now < latest.received_at + REST_SECONDS
-    if latest.resend_of and is_recent and not latest.in_vain:
+    if not latest.resend_of or latest.in_vain:
+        return
+    if request.now < latest.received_at + REST_SECONDS:
         raise Refusal("They were paged again less than a minute ago.")
+    if first_id is not None and latest.id >= first_id:
+        raise Refusal("They were paged again by a resend that was cut off.")
 
 
 def _commit(copies: list[_Copy], request: Request) -> Outcome:

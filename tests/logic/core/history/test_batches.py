@@ -193,6 +193,19 @@ class ChangeOfMindTests(BatchCase):
         assert self.batch().choices == {"Yes": 0, "No": 1}
         assert self.act(activity.message, 1).choice == "No"
 
+    def test_a_doubtful_reply_shows_and_unsettles_the_other_answer(self):
+        self.send()
+        for name in NUMBERS:
+            self.says(name, "Yes")
+        assert self.says("Ann", "No, car broke down") == 1
+        assert self.says("Bo", f"{self.message(2).code} sorry, can't make it") == 2
+        assert self.says("Cy", "Yes, Jo is driving") == 3
+        assert self.batch().choices == {"Yes": 1, "No": 0}
+        assert self.act(activity.message, 1).choice is None
+        assert self.says("Ann", "No") == 1
+        assert self.batch().choices == {"Yes": 1, "No": 1}
+        assert self.resend() == (["Bo"], [])
+
     def test_answers_that_overtake_each_other_count_as_they_were_sent(self):
         self.send("Ann", "Bo")
         self.clock.rightNow += 600
@@ -265,6 +278,26 @@ class ResendTests(BatchCase):
         for _ in range(2):
             assert self.resend(once=Once("k")) == (["Ann", "Bo", "Cy"], [])
         assert len(self.carrier.sent) == 9
+
+    def test_one_that_was_cut_off_goes_on_where_it_stopped(self):
+        self.send()
+        self.patch(slices, "SLICE", 10)
+        commit = resend._commit
+
+        def full_disk(copies, request):
+            if copies[0].name == "Cy":
+                raise OSError
+            return commit(copies, request)
+
+        for once in None, Once("k"):
+            patch = self.patch(resend, "_commit", full_disk)
+            self.failureResultOf(self.begin(self.resending(once=once)), OSError)
+            patch.restore()
+            self.clock.run_for(1)
+            self.clock.rightNow += 600
+            assert self.resend(once=once) == (["Cy"], ["Ann", "Bo"])
+            self.clock.rightNow += 600
+        assert self.resend() == (["Ann", "Bo", "Cy"], [])
 
     def test_one_who_cannot_be_paged_keeps_nobody_else_from_it(self):
         self.send()

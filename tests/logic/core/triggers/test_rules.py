@@ -156,6 +156,12 @@ class AnswerTests(TriggerCase):
         self.says(f"ack {ID}", ANN)
         self.assertEqual(self.outcomes(), [None, None])
 
+    def test_a_rule_for_anyone_pages_for_what_only_starts_like_a_choice(self):
+        self.rule(PAGER, sender="*")
+        self.ask("Yes", "No")
+        self.says("No, generator stopped")
+        self.assertEqual(self.outcomes(), ["paged"])
+
     def test_someone_who_is_being_paged_can_raise_another_alarm(self):
         self.rule(PAGER, sender=ANN)
         self.alarm()
