@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from queue import Empty, LifoQueue
+from threading import Thread
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 from twisted.application.service import Service
@@ -83,6 +84,10 @@ class Database(Service):
         self._writer = make_pool(1, 1, "ipage-writer")
         self._readers = make_pool(0, READERS, "ipage-reader")
         self._searchers = make_pool(0, SEARCHERS, "ipage-searcher")
+        # A stop joins them. After a failed start there is no reactor to run that stop,
+        # and they must not keep the process alive with its ports bound.
+        for pool in (self._writer, self._readers, self._searchers):
+            pool.threadFactory = partial(Thread, daemon=True)  # type: ignore[assignment]
         self.long_jobs = LongJobs(reactor)
         self._spare: LifoQueue[Connection] = LifoQueue()
         self._arrivals: Gatherer[_Write] = Gatherer(reactor, self._enqueue)
