@@ -74,7 +74,7 @@ def _searchable(name: str, document: str) -> Searchable:
 def _matching(tx: Transaction, wanted: Search, account: Account) -> list[int]:
     """The best first. The databases cannot disregard accents, so it is done here."""
     where, values = _where(wanted, account)
-    rows = tx.many_rows(
+    rows = tx.packed_rows(
         "o.id, o.folded_name, o.document",
         f"FROM published_objects o WHERE {where}",
         *values,

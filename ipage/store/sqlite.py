@@ -1,6 +1,7 @@
 """The database as one SQLite file, which one server uses at a time."""
 
 import fcntl
+import json
 import os
 import re
 import sqlite3
@@ -115,6 +116,12 @@ class SqliteTransaction(Transaction):
             statement = sql.format("VALUES " + ", ".join([marks] * len(some)))
             values = [*shared, *chain.from_iterable(some)]
             self._last_id = self._connection.execute(statement, values).lastrowid or 0
+
+    def packed_rows(self, columns: str, clauses: str, *values: object) -> list[Row]:
+        # As one value, for the reason that `_for_rows` gives.
+        sql = f"SELECT json_group_array(json_array({columns})) {clauses}"
+        rows: list[Row] = json.loads(self.value(sql, *values))
+        return rows
 
     def tables(self) -> list[str]:
         sql = """

@@ -154,6 +154,10 @@ class Transaction(ABC):
         """A ``SELECT`` for the queue. A whole number of seconds may come as an int."""
         return self.rows(f"SELECT {columns} {clauses}", *values)
 
+    def packed_rows(self, columns: str, clauses: str, *values: object) -> list[Row]:
+        """Like `many_rows`, for thousands that hold only whole numbers and text."""
+        return self.many_rows(columns, clauses, *values)
+
     def set_all(self, table: str, ids: Iterable[int], **values: object) -> None:
         assignments = ", ".join(f"{name} = ?" for name in values)
         sql = f"UPDATE {table} SET {assignments} WHERE id {self.among}"

@@ -127,9 +127,9 @@ async def test_an_action_is_refused_once_its_permission_is_gone(world, site):
     browser = await browser_of(world, "boss")
     await browser.open("/contacts/new")
     await browser.keys("Pharmacy")
-    world.ok("account", "revoke", "boss", "set-own-objects")
+    world.ok("account", "revoke", "boss", "set-system-objects")
     await browser.click("Save")
-    await browser.sees("lacks the permission set-own-objects", ".error")
+    await browser.sees("lacks the permission set-system-objects", ".error")
     assert await browser.value("[name=name]") == "Pharmacy"
     assert world.json("contact", "list", "--account", "boss") == []
 

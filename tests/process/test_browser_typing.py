@@ -3,6 +3,8 @@
 import pytest
 from pytest_twisted import ensureDeferred
 
+from ipage.model.message import DEFAULT_AGE_MINUTES
+from ipage.store import messages
 from tests import console
 from tests.browser import BACKSPACE, CONTROL, DOWN, ENTER, RELEASE, TAB, Browser
 from tests.console import OPS
@@ -72,7 +74,11 @@ async def test_a_page_goes_to_whom_was_meant(world):
         await browser.sees(words, ".chip")
     await browser.sees("Dr Müller: On leave", "#preview")
 
-    await browser.keys("khan")
+    await browser.keys("leave")
+    await browser.sees("Dr Müller", "[role=option]")
+    await browser.keys(ENTER)
+    await browser.sees("Press to choose", ".chip")
+    await browser.keys(f"{BACKSPACE}khan")
     await browser.click("12 more", "[role=option]")
     await browser.click("Khan 19", "[role=option]")
     await browser.keys("night porter")
@@ -129,12 +135,11 @@ async def test_a_page_says_what_the_form_shows(world):
     await browser.sees("Bed 13", "#recent")
     assert await has_no_draft(browser)
     assert world.history("text") == ["Bed 12", "Bed 13"]
-    await browser.click("", "#message-1 a")
-    await browser.sees("Bed 12", "main:not(:has(#send))")
-    assert "Put away" not in await browser.script("return document.body.innerText")
-    assert "Put away" not in world.ok("history", "--json")
+    for page in await world.server.switchboard.query(messages.by_ids, [1, 2]):
+        assert page.expires_at - page.released_at == pytest.approx(
+            DEFAULT_AGE_MINUTES * 60
+        )
 
-    await browser.open("/")
     await browser.click("Fire", ".one-press a")
     await browser.sees("Ward 4 nurse, Night porter", ".whom")
     world.ok("template", "set", "Fire", *OPS, "--text", "Fire drill")

@@ -12,6 +12,7 @@ from ipage.web.console import frame, summaries
 from ipage.web.console.visit import Screens, Visit
 from ipage.web.exchange import Answer, as_json
 from ipage.wire import telephone
+from ipage.wire.name_search import Query, Searchable
 
 SHOWN = 8
 MOST_SHOWN = 200
@@ -26,6 +27,7 @@ class Choice:
     @ivar value: What a form posts for it.
     @ivar scope: "Shared" or "Private". Empty for an address.
     @ivar exact: What was typed is its name or its address, and not just like it.
+    @ivar by_notes: Only its notes make it a match, and they may name somebody else.
     @ivar more: On the directory's last: how many matches are left out.
     """
 
@@ -37,6 +39,7 @@ class Choice:
     notes: str = ""
     scope: str = ""
     exact: bool = False
+    by_notes: bool = False
     more: int = 0
 
 
@@ -63,6 +66,12 @@ def _is_exactly(entry: Entry, typed: str) -> bool:
     return has_address or catalogue.is_named(entry, typed)
 
 
+def _is_found_by_notes(entry: Entry, typed: str) -> bool:
+    ways = (entry, *entry.further) if isinstance(entry, Contact) else ()
+    without_notes = Searchable.of(entry.name, "", [way.address for way in ways])
+    return bool(typed and entry.notes) and Query(typed).rank(without_notes) is None
+
+
 def _from_directory(request: Request, wanted: Search, limit: int) -> list[Choice]:
     names, found = (
         frame.type_names(request),
@@ -74,6 +83,7 @@ def _from_directory(request: Request, wanted: Search, limit: int) -> list[Choice
             choice_of(listed.entry, names),
             detail=_line(summaries.of(request, listed)),
             exact=_is_exactly(listed.entry, wanted.text),
+            by_notes=_is_found_by_notes(listed.entry, wanted.text),
             more=found.total - len(found.rows) if listed is found.rows[-1] else 0,
         )
 

@@ -2,6 +2,7 @@
 "use strict";
 (() => {
   const PREFIX = "draft ";
+  const SENDS_A_PAGE = "[data-pages], #reply";
   const { account } = document.body.dataset;
   const same = (one, other) => JSON.stringify(one) === JSON.stringify(other);
   const keys = () =>
@@ -24,13 +25,13 @@
     });
   }
 
-  // A form marked data-pages sends a page, and its draft is all of it. An editor's
-  // draft is only the changes, so that it undoes nothing that someone else has saved.
+  // The draft of a page is all of its form. An editor's draft
+  // is only the changes, so that it undoes nothing that someone else has saved.
   class Draft {
     constructor(form) {
       this.form = form;
       this.key = PREFIX + form.getAttribute("action");
-      this.pages = "pages" in form.dataset;
+      this.pages = form.matches(SENDS_A_PAGE);
       this.blank = this.read();
       this.version = form.elements.version?.value;
     }
@@ -55,6 +56,7 @@
         version: this.version,
         afterSending: Boolean(this.accepted),
         unanswered: this.unanswered,
+        corrected: this.unanswered && !same(this.read(), this.unanswered.state),
         parts: (this.pages ? parts : changed).map(([key, part]) => ({
           key,
           was: this.pages ? undefined : base[key],
@@ -113,8 +115,7 @@
       const { unanswered } = draft;
       if (unanswered && (await this.wasSent(unanswered))) {
         forms.tell("Your last message did reach the server.", false);
-        const isAsSent = ({ key, value }) => same(value, unanswered.state[key]);
-        if (draft.parts.every(isAsSent)) return this.save();
+        if (!draft.corrected) return this.save();
         draft.afterSending = true;
       } else if (unanswered) {
         // With the same token, the same page cannot go twice.
@@ -169,7 +170,7 @@
     // A link that says whom to page does not also page those whom the draft was for.
     offerRecipients(chips) {
       const box = this.form.querySelector(".picker");
-      const shown = picker.read(box).chips.map(({ value }) => value);
+      const shown = picker.read(box);
       const others = chips.filter(({ value }) => !shown.includes(value));
       if (!others.length) return [];
       const add = button("Add them", () => {
@@ -203,7 +204,7 @@
     if (JSON.parse(sessionStorage[key]).owner !== owner())
       sessionStorage.removeItem(key);
   }
-  for (const form of document.querySelectorAll("[data-pages], form.editor, #reply")) {
+  for (const form of document.querySelectorAll(`${SENDS_A_PAGE}, form.editor`)) {
     const draft = new Draft(form);
     kept.set(form, draft);
     draft.restore();

@@ -98,6 +98,7 @@ const formParts = (() => {
       if (box?.matches(".many")) {
         add(name, box, {
           read: () => picker.read(box),
+          snapshot: () => picker.snapshot(box),
           write: (v) => picker.write(box, v),
         });
       } else if (box) add(box.querySelector("[type=hidden]").name, box, onePicked(box));

@@ -81,10 +81,11 @@ const picker = (() => {
     }
   }
 
-  // A number is that number, and never another that starts like it.
+  // A number is that number, and never another that starts like it. Nor is a
+  // name the person whose notes mention it.
   function best(found, text) {
     const exact = found.find((choice) => choice.exact);
-    return exact ?? (ADDRESS.test(text) ? undefined : found[0]);
+    return exact ?? (ADDRESS.test(text) || found[0]?.by_notes ? undefined : found[0]);
   }
 
   function remark(text) {
@@ -184,7 +185,7 @@ const picker = (() => {
     if (exact.length === 1 && !mayBeCutShort) return [exact[0], true];
     if (ended && isBareAddress) return [exact[0], false];
     if (ended && found.length === 1 && best(found, text)) return [found[0], false];
-    const isNobodys = !found.length || (ended && !best(found, text));
+    const isNobodys = !found.length || (ended && ADDRESS.test(text) && !exact.length);
     return [typed(text, isNobodys ? "unknown" : "unsure"), false];
   }
 
@@ -235,6 +236,15 @@ const picker = (() => {
     const isListed = listedFor === inputOf(box).value && choices[current];
     if (isListed) pick(box, choices[current]);
     else forms.waitFor(takeText(box, true));
+  }
+
+  // A chip from a draft has the address and the notes that its contact had then.
+  async function renew(chip) {
+    const { value, name, scope } = choiceIn(chip);
+    const box = chip.closest(".picker");
+    const found = scope && box && (await lookUp(box, name));
+    const now = found && found.find((choice) => choice.value === value);
+    if (now && chip.isConnected) fill(chip, now);
   }
 
   function reopen(chip) {
@@ -367,10 +377,14 @@ const picker = (() => {
     choiceIn,
     chipsOf,
     // For drafts: all that a picker with chips holds.
-    read: (box) => ({ chips: chipsOf(box).map(choiceIn), text: inputOf(box).value }),
+    snapshot: (box) => ({
+      chips: chipsOf(box).map(choiceIn),
+      text: inputOf(box).value,
+    }),
+    read: (box) => [...box.querySelectorAll("input")].map(({ value }) => value),
     write(box, { chips, text }) {
       for (const chip of chipsOf(box)) chip.remove();
-      for (const choice of chips) addChip(box, choice);
+      for (const choice of chips) renew(addChip(box, choice));
       inputOf(box).value = text;
       if (text.trim()) takeText(box, false);
     },
