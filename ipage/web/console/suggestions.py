@@ -67,8 +67,10 @@ def _is_exactly(entry: Entry, typed: str) -> bool:
 
 
 def _is_found_by_notes(entry: Entry, typed: str) -> bool:
-    ways = (entry, *entry.further) if isinstance(entry, Contact) else ()
-    without_notes = Searchable.of(entry.name, "", [way.address for way in ways])
+    addresses = []
+    if isinstance(entry, Contact):
+        addresses = [entry.address, *(way.address for way in entry.further)]
+    without_notes = Searchable.of(entry.name, "", addresses)
     return bool(typed and entry.notes) and Query(typed).rank(without_notes) is None
 
 
