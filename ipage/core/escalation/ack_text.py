@@ -81,7 +81,7 @@ def names_a_verdict(text: str) -> bool:
 def sounds_like_an_answer(text: str) -> bool:
     """Whether it only agrees or refuses, as "OK, on my way" and "Sorry, no" do."""
     words = ack_words.APPROVING_SIGNS.sub(" ok ", _own_words(text, ()) or "")
-    rest = words
+    rest = ack_words.YES_OR_NO_INITIAL.sub(" ", words)
     for known in ack_words.ASSENT, ack_words.OK, ack_words.EXCUSE, ack_words.NO:
         rest = known.sub(" ", rest)
     return bool(words.strip()) and _only_numbers(rest) is not None

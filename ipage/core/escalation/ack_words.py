@@ -8,6 +8,7 @@ from ipage.core.routing.answer_words import any_of as any_of
 
 ACK = any_of(r"(?:i )?a ?c ?k(?:nowledg(?:ed?|ing)|ed|'?d|ing)?")
 OK = any_of("ok(?:ay)?", r"o\.k", "\u043e\u043a")
+YES_OR_NO_INITIAL = re.compile(r"^[yn]\b")
 
 _WHAT_THE_NUMBER_IS = r"(?:id|nr|number|alert|alarm|page|escalation)(?=[ .:#]*[0-9]{4})"
 

@@ -130,6 +130,8 @@ class _Reply:
         """For one that is not taken. Return the message that it replies to, if any."""
         is_mistyped = bool(ack and ack.explicit and ack.ids and likely)
         message = self._message_answered(names_escalation=bool(named) or is_mistyped)
+        if message and self._may_be_for_a_later_page(message, likely):
+            message = None
         if message and message.escalation_id and not named:
             likely = {message.escalation_id: message}
         answers_question = message is not None and message.escalation_id is None
@@ -140,6 +142,16 @@ class _Reply:
         if not answers_question or (ack and ack.explicit and likely):
             self.feedback.correct(self.text, ack, named, likely)
         return message
+
+    def _may_be_for_a_later_page(self, asked: Message, likely: Pages) -> bool:
+        """A bare "yes" to a call-out is no answer to the question that came before."""
+        if asked.escalation_id or self.arrival.reference:
+            return False
+        return (
+            any(p.id > asked.id and self._came_first(p) for p in likely.values())
+            and not self._has_code(questions.codes_in(self.arrival.text))
+            and ack_text.sounds_like_an_answer(self.text)
+        )
 
     def _message_answered(self, *, names_escalation: bool) -> Message | None:
         if self.arrival.reference:

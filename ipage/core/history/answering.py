@@ -4,7 +4,7 @@ import secrets
 
 from ipage.core.history import activity
 from ipage.core.history.views import MessageRecord
-from ipage.core.messages import receipts, replies
+from ipage.core.messages import answers, receipts, replies
 from ipage.core.request import Request
 from ipage.core.routing.choices import choice_in
 from ipage.model.message import MAX_TEXT, Message
@@ -65,6 +65,6 @@ def _check_open(request: Request, page: Message) -> None:
         raise Conflict(f"Message {page.id} is {page.state}, so cannot be answered.")
     if is_own and page.question.choices:
         return  # They may change their mind.
-    for earlier in news.replies_to(request.tx, [page.id]).get(page.id, ()):
-        if earlier.choice is not None or not page.question.choices:
-            raise Conflict(f"{quote(earlier.sender)} has answered it already.")
+    given = news.replies_to(request.tx, [page.id]).get(page.id, ())
+    if earlier := answers.latest(given, page.question):
+        raise Conflict(f"{quote(earlier.sender)} has answered it already.")

@@ -406,6 +406,17 @@ class NoticeTests(RespondersCase):
         self.says("ack 1001 or so")
         self.assertEqual(self.heard(), ["NOT taken. Reply ack 1001"])
 
+    def test_a_bare_yes_to_a_call_out_is_not_counted_for_an_earlier_question(self):
+        question = Question(("Yes", "No"))
+        self.order(Order(("Ann",), "Overtime on Friday?", question=question))
+        self.alarm()
+        for text in "Yes, on my way", "Y":
+            self.says(text)
+        self.assertIsNone(self.act(activity.message, 1).choice)
+        self.assertEqual(["NOT taken" in text for text in self.heard()], [True] * 2)
+        self.says(f"{self.message(1).code} yes")
+        self.assertEqual(self.act(activity.message, 1).choice, "Yes")
+
     def test_a_notice_that_comes_back_is_nothing(self):
         self.alarm()
         self.says("ack 1001 or so")

@@ -206,6 +206,14 @@ class ChangeOfMindTests(BatchCase):
         assert self.batch().choices == {"Yes": 1, "No": 1}
         assert self.resend() == (["Bo"], [])
 
+    def test_an_operator_can_settle_an_answer_that_is_in_doubt(self):
+        self.send("Ann")
+        self.says("Ann", "Yes")
+        self.says("Ann", "No, car broke down")
+        boss = self.add_account("boss", ALL_PERMISSIONS)
+        self.act(answering.reply, 1, "No", "the API", who=boss)
+        assert self.batch().choices == {"Yes": 0, "No": 1}
+
     def test_answers_that_overtake_each_other_count_as_they_were_sent(self):
         self.send("Ann", "Bo")
         self.clock.rightNow += 600
