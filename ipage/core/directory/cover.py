@@ -133,8 +133,7 @@ def _add(request: Request, rota: Rota, covers: list[Override]) -> Rota:
     """The same cover again moves to the end, so that a repeat changes nothing."""
     moment = Moment(Present(request.tx), request.zone, request.now, request.routes)
     for entry in moment.find({cover.member for cover in covers} - {NOBODY}):
-        is_visible = entry.system or entry.owner == request.actor.name
-        if is_visible and not moment.reaches_somebody(entry):
+        if request.can_open(entry) and not moment.reaches_somebody(entry):
             request.warn(f'"{entry.name}" reaches nobody at present.')
     others = [cover for cover in rota.overrides if cover not in covers]
     return entries.put(request, evolve(rota, overrides=(*others, *covers)))
