@@ -12,6 +12,8 @@ from urllib.parse import parse_qsl, urlsplit
 from attrs import Factory, define, frozen
 from twisted.internet.defer import Deferred
 
+from ipage.core.history.board.rotas import DutyList
+from ipage.core.history.board.sender_names import SenderNames
 from ipage.core.history.traffic import Traffic
 from ipage.core.request import Request, source_of
 from ipage.core.switchboard import Switchboard
@@ -54,6 +56,8 @@ class Premises:
     alerts: AlertSettings
     dlr_prefixes: tuple[UrlPrefix, ...] = ()
     traffic: Traffic = Factory(Traffic)
+    duty_list: DutyList = Factory(DutyList)
+    sender_names: SenderNames = Factory(SenderNames)
 
 
 class Head(NamedTuple):

@@ -84,6 +84,15 @@ def _is_theirs(request: Request, rota: Rota, wanted: CoverRequest) -> bool:
     return any(cover.duty_of(request, rota, wanted.contact_id, *period))
 
 
+def require_own_duty(request: Request) -> int:
+    """Return the id of the actor's contact."""
+    if request.own_contact is None:
+        raise Forbidden(
+            f"{quote(request.actor.name)} is not tied to a contact, so it has no duty."
+        )
+    return request.own_contact
+
+
 def ask(
     request: Request,
     rota_id: int,
@@ -96,10 +105,7 @@ def ask(
 
     @param start: None for now.
     """
-    if request.own_contact is None:
-        raise Forbidden(
-            f"{quote(request.actor.name)} is not tied to a contact, so it has no duty."
-        )
+    contact_id = require_own_duty(request)
     rota = entries.get(request, Rota, rota_id)
     if not rota.system:
         raise Refusal(f"Rota {quote(rota.name)} is not shared, so nobody can take it.")
@@ -108,7 +114,7 @@ def ask(
     since = request.seconds(checked_time(start, "cover's start")) if start else 0
     wanted = CoverRequest(
         rota_id=rota.id,
-        contact_id=request.own_contact,
+        contact_id=contact_id,
         starts_at=max(since, int(request.now)),
         ends_at=request.seconds(checked_time(end, "cover's end")),
         note=storable(note).strip(),

@@ -22,6 +22,14 @@ from ipage.store.transaction import Transaction
 Status = Literal["ok", "suspect", "down", "paused", "disabled", "unknown"]
 
 
+WORST_FIRST: tuple[Status, ...] = (
+    "down",
+    "suspect",
+    "paused",
+    "unknown",
+    "ok",
+    "disabled",
+)
 _UNREPORTED = "No running server has reported on it."
 
 
@@ -137,6 +145,18 @@ def status_of(
         "unknown" if health.working and health.starting else status,
         health.explanation,
     )
+
+
+def statuses(
+    tx: Transaction, routes: Routes, health: Mapping[int, CarrierHealth]
+) -> list[tuple[str, Status, str]]:
+    """Each carrier's name, status and detail, the worst first. No queue is counted."""
+    paused = carriers.paused(tx)
+    found = [
+        (route.name, *status_of(route, health.get(route.id), route.id in paused))
+        for route in routes
+    ]
+    return sorted(found, key=lambda carrier: WORST_FIRST.index(carrier[1]))
 
 
 def of_escalations(tx: Transaction) -> dict[Standing, int]:

@@ -2,6 +2,7 @@
 
 from ipage.core.accounts import clients
 from ipage.core.admin import carrier_admin
+from ipage.core.history.overview import WORST_FIRST
 from ipage.core.request import Request
 from ipage.model.directory import Address
 from ipage.web.console.visit import Screens, Values, Visit
@@ -15,6 +16,7 @@ screens = Screens()
 @screens.get("/carriers")
 async def carriers(visit: Visit) -> Answer:
     records = await visit.call.while_wanted(visit.switchboard.carriers())
+    records.sort(key=lambda carrier: WORST_FIRST.index(carrier.status))
 
     def gather(request: Request) -> Values:
         return {

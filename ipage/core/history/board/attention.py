@@ -10,8 +10,10 @@ from itertools import islice
 
 from attrs import evolve, frozen
 
+from ipage.core.accounts import ties
 from ipage.core.directory import cover_requests
 from ipage.core.directory.cover_requests import Asked
+from ipage.core.escalation.ending import UNANSWERED_SECONDS
 from ipage.core.history import activity, overview
 from ipage.core.history.board import failed, received
 from ipage.core.history.board.failed import FailedBatch
@@ -21,6 +23,7 @@ from ipage.core.triggers import heartbeats
 from ipage.core.triggers.heartbeats import HeartbeatRecord
 from ipage.model.health import CarrierHealth
 from ipage.store import seen
+from ipage.store.escalations import Scope, is_within
 
 # Of each kind.
 COUNTED = 50
@@ -59,22 +62,26 @@ def gather(request: Request, health: Mapping[int, CarrierHealth]) -> Attention:
     return evolve(found, keys=keys, unseen=tuple(k for k in keys if k not in known))
 
 
-def key_of_alarm(alarm: EscalationRecord) -> str:
+def own_alarms(request: Request, found: Attention) -> list[EscalationRecord]:
+    """For an operator too, only those that they started or that have paged them."""
+    if not request.answers_everything:
+        return found.alarms
+    tx, since = request.tx, request.now - UNANSWERED_SECONDS
+    scope = Scope(request.actor.id, ties.shared_contact(tx, request.own_contact), since)
+    return [alarm for alarm in found.alarms if is_within(tx, alarm.id, scope)]
+
+
+def _key_of_alarm(alarm: EscalationRecord) -> str:
     """It is news again when it runs out, and when it is handed back."""
     handed_back = sum(not answer.stands for answer in alarm.answers)
     return f"alarm-{alarm.id}-{alarm.state}-{handed_back}"
 
 
-def key_of_failure(batch: FailedBatch) -> str:
-    """More failures in a batch do not sound again, until it has been dealt with."""
-    return f"failure-{batch.first_id}"
-
-
 def _keys(
     request: Request, found: Attention, health: Mapping[int, CarrierHealth]
 ) -> Iterator[str]:
-    yield from map(key_of_alarm, found.alarms)
-    yield from map(key_of_failure, found.failures)
+    yield from map(_key_of_alarm, found.alarms)
+    yield from map(failed.key_of, found.failures)
     yield from (f"incoming-{id}" for id in found.incoming)
     for heartbeat in islice(found.silent, COUNTED):
         last = heartbeat.last_beat_at.timestamp() if heartbeat.last_beat_at else 0

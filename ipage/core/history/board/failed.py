@@ -32,6 +32,15 @@ class Row:
         """Names just these failures, and none that come later."""
         return "-".join(f"{number:d}" for number in self.failed)
 
+    @property
+    def key(self) -> str:
+        return key_of(self.failed)
+
+
+def key_of(failed: FailedBatch) -> str:
+    """What it is seen by. A batch that goes on failing does not sound for each page."""
+    return f"failure-{failed.first_id}"
+
 
 def waiting(request: Request, limit: int) -> list[FailedBatch]:
     """

@@ -1,15 +1,22 @@
-"""Who is on duty on every rota that an account can see."""
+"""Who is on duty on every rota that an account can see, and its own duties."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
-from ipage.core.directory import duties
+from ipage.core.directory import duties, own_duty
 from ipage.core.directory.duties import Duty
 from ipage.core.directory.on_duty import Present
+from ipage.core.directory.own_duty import OwnDuty
 from ipage.core.request import Request
 from ipage.model.directory import Contact
 from ipage.model.duty import Rota
 from ipage.store import objects
+
+T = TypeVar("T")
+
+# The days that are looked through move on.
+_OWN_KEPT_SECONDS = 600
 
 
 class OnDuty(NamedTuple):
@@ -25,7 +32,7 @@ class OnDuty(NamedTuple):
 class _Answer(NamedTuple):
     since: float
     until: float
-    rotas: list[OnDuty]
+    found: list[Any]
 
 
 class DutyList:
@@ -36,10 +43,19 @@ class DutyList:
     """
 
     def __init__(self) -> None:
-        self._kept: tuple[object, dict[int, _Answer]] = None, {}
+        self._kept: tuple[object, dict[object, _Answer]] = None, {}
 
     def now(self, request: Request) -> list[OnDuty]:
         """Those with nobody on duty first, and then by name."""
+        return self._answer(request, _on_every_rota)
+
+    def own(self, request: Request) -> list[OwnDuty]:
+        return self._answer(request, _own)
+
+    def _answer(
+        self, request: Request, work_out: Callable[[Request], tuple[list[T], float]]
+    ) -> list[T]:
+        """@param work_out: Also says until when its answer holds."""
         routes = request.routes
         usable = [route.id for route in routes if routes.takes_pages(route.id)]
         basis = objects.revision(request.tx), usable, request.zone
@@ -47,13 +63,15 @@ class DutyList:
         if basis != kept_on:
             answers = {}
             self._kept = basis, answers
-        answer = answers.get(request.actor.id)
+        key = work_out, request.actor.id, request.actor.contact_id
+        answer = answers.get(key)
         if answer is None or not answer.since <= request.now < answer.until:
-            answer = answers[request.actor.id] = _work_out(request)
-        return answer.rotas
+            found, until = work_out(request)
+            answer = answers[key] = _Answer(request.now, until, found)
+        return answer.found
 
 
-def _work_out(request: Request) -> _Answer:
+def _on_every_rota(request: Request) -> tuple[list[OnDuty], float]:
     directory, found = Present(request.tx), []
     rotas = objects.visible_to(request.tx, Rota, request.actor)
     for rota in rotas:
@@ -64,5 +82,10 @@ def _work_out(request: Request) -> _Answer:
         address = holder.address if isinstance(holder, Contact) else ""
         found.append(OnDuty(rota.id, rota.name, now, following, address))
     found.sort(key=lambda duty: (bool(duty.now.path), duty.rota.casefold()))
-    until = min((duty.now.end or math.inf for duty in found), default=math.inf)
-    return _Answer(request.now, until, found)
+    return found, min((duty.now.end or math.inf for duty in found), default=math.inf)
+
+
+def _own(request: Request) -> tuple[list[OwnDuty], float]:
+    found = own_duty.coming(request)
+    ends = [duty.end.timestamp() for duty in found if duty.end]
+    return found, min([request.now + _OWN_KEPT_SECONDS, *ends])
