@@ -5,7 +5,7 @@ from pytest_twisted import ensureDeferred
 
 from ipage.model.message import DEFAULT_AGE_MINUTES
 from ipage.store import messages
-from tests import console
+from tests import axe, console
 from tests.browser import BACKSPACE, CONTROL, DOWN, ENTER, RELEASE, TAB, Browser
 from tests.console import OPS
 from tests.world import until
@@ -28,6 +28,18 @@ BREAK = """
         if (how === "lose") await real(url, options);
         throw new TypeError("Failed to fetch");
     };
+"""
+OPTION = "[aria-busy=false] > [role=option]"
+IN_SIGHT = """
+    const element = document.querySelector(arguments[0]);
+    const { x, y, width, height } = element.getBoundingClientRect();
+    return element.contains(document.elementFromPoint(x + width / 2, y + height / 2));
+"""
+TOO_SMALL = """
+    return [...document.querySelectorAll("button, .button, .bar a")]
+        .filter((button) => button.checkVisibility())
+        .filter((button) => Math.min(button.offsetWidth, button.offsetHeight) < 44)
+        .map((button) => button.outerHTML);
 """
 CHIPS = "return [...document.querySelectorAll('.chip b')].map((name) => name.innerText)"
 
@@ -59,28 +71,28 @@ async def test_a_page_goes_to_whom_was_meant(world):
     khans = [f"Khan {n:02},7{n:02},site," for n in range(20)]
     browser = await start(world, "Dr Müller,2041,site,On leave", *khans)
     await browser.keys("204")
-    await browser.sees("On leave", "[role=option]")
+    await browser.sees("On leave", OPTION)
     await browser.keys(f"{TAB}That number{SEND}")
     await browser.sees("Queued for 204", "#notice")
 
     await browser.type("#text", "Half a number")
     await browser.type("#to", "20")
-    await browser.sees("Dr Müller", "[role=option]")
+    await browser.sees("Dr Müller", OPTION)
     await browser.keys(SEND)
     await browser.sees("Which do you mean by “20”? It could be Dr Müller", ".error")
     assert world.history("address") == ["204"]
-    await browser.click("Dr Müller", "[role=option]")
+    await browser.click("Dr Müller", OPTION)
     for words in ("2041", "On leave"):
         await browser.sees(words, ".chip")
     await browser.sees("Dr Müller: On leave", "#preview")
 
     await browser.keys("leave")
-    await browser.sees("Dr Müller", "[role=option]")
+    await browser.sees("Dr Müller", OPTION)
     await browser.keys(ENTER)
     await browser.sees("Press to choose", ".chip")
     await browser.keys(f"{BACKSPACE}khan")
-    await browser.click("12 more", "[role=option]")
-    await browser.click("Khan 19", "[role=option]")
+    await browser.click("12 more", OPTION)
+    await browser.click("Khan 19", OPTION)
     await browser.keys("night porter")
     await browser.click("", "#text")
     await browser.sees("5550105", ".chip")
@@ -213,3 +225,69 @@ async def test_a_draft_lasts_until_it_is_sent_or_its_account_logs_out(world):
     await browser.sees("Log in", "h1")
     assert await browser.script("return sessionStorage.length") == 0
     assert await browser.faults() == []
+
+
+@ensureDeferred
+async def test_a_draft_outlasts_a_restart_and_not_a_logout_in_another_tab(world):
+    world.configure(http={})
+    server = await world.twistd()
+    world.ok("contact", "add", "Ann", *OPS, "--carrier", "site", "--address", 7)
+    world.ok("rota", "add", "Duty", *OPS, "--member", "Ann", "--start", "2020-01-01")
+    browser = await Browser(world).start()
+    await browser.log_in()
+    await server.stop("KILL")
+    await browser.keys(f"ann{TAB}Typed in the dark")
+    await browser.sees("", "#preview.outdated")
+    await world.twistd()
+    await browser.sees("Typed in the dark", "#preview:not(.outdated)")
+    await browser.sees("7", ".chip")
+
+    await browser.open("/rotas/2")
+    await browser.script(BREAK, "/rotas", "hang")
+    await browser.type("[name=notes]", "First")
+    await browser.click("Save")
+    await browser.sees("", "#editor[aria-busy=true]")
+    await browser.type("[name=notes]", ", then more")
+    await browser.script("mend()")
+    await browser.sees("after pressing Save", ".draft")
+    assert await browser.value("[name=notes]") == "First, then more"
+    assert world.json("rota", "show", "Duty", *OPS)["notes"] == "First"
+
+    await browser.open("/")
+    await browser.sees("Ann", ".chip")
+    first = await browser.ask("/window", "GET")
+    await browser.ask("/window", handle=(await browser.ask("/window/new"))["handle"])
+    await browser.open("/")
+    await browser.click("", "[aria-label='Log out']")
+    await browser.sees("Log in", "h1")
+    await browser.ask("/window", handle=first)
+    await browser.sees("Log in", "h1")
+    await browser.log_in()
+    assert await has_no_draft(browser)
+
+
+@ensureDeferred
+async def test_the_send_screen_is_within_everybodys_reach(world):
+    browser = await start(world, "Dr Müller,2041,site,On leave until the new year")
+    world.ok("template", "add", "Fire", *OPS, "--text", "Fire", "--to", "Night team")
+
+    async def resize(width, height):
+        size = {"width": width, "height": height}
+        size |= {"deviceScaleFactor": 1, "mobile": width < height}
+        command = "Emulation.setDeviceMetricsOverride"
+        await browser.ask("/goog/cdp/execute", cmd=command, params=size)
+
+    await resize(1366, 768)
+    await browser.keys(f"Night porter{TAB}Hello{SEND}")
+    await browser.sees("Hello", "#recent")
+    assert await browser.script(IN_SIGHT, "#recent tbody tr")
+
+    await resize(390, 700)
+    await browser.type("#to", f"muller{TAB}")
+    await browser.sees("On leave", ".chip")
+    await browser.script("scrollTo(0, 0)")
+    assert await browser.script(IN_SIGHT, "#send .primary")
+    assert await browser.script(TOO_SMALL) == []
+    await browser.type("#to", "n")
+    await browser.sees("Night team", OPTION)
+    assert await axe.violations(browser) == []

@@ -2,7 +2,6 @@
 "use strict";
 (() => {
   const PREFIX = "draft ";
-  const SENDS_A_PAGE = "[data-pages], #reply";
   const { account } = document.body.dataset;
   const same = (one, other) => JSON.stringify(one) === JSON.stringify(other);
   const keys = () =>
@@ -31,9 +30,8 @@
     constructor(form) {
       this.form = form;
       this.key = PREFIX + form.getAttribute("action");
-      this.pages = form.matches(SENDS_A_PAGE);
+      this.pages = "pages" in form.dataset;
       this.blank = this.read();
-      this.version = form.elements.version?.value;
     }
 
     read() {
@@ -53,7 +51,6 @@
         owner: owner(),
         at: Date.now(),
         query: location.search,
-        version: this.version,
         afterSending: Boolean(this.accepted),
         unanswered: this.unanswered,
         corrected: this.unanswered && !same(this.read(), this.unanswered.state),
@@ -204,7 +201,7 @@
     if (JSON.parse(sessionStorage[key]).owner !== owner())
       sessionStorage.removeItem(key);
   }
-  for (const form of document.querySelectorAll(`${SENDS_A_PAGE}, form.editor`)) {
+  for (const form of document.querySelectorAll("[data-pages], form.editor, #reply")) {
     const draft = new Draft(form);
     kept.set(form, draft);
     draft.restore();

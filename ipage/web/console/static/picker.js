@@ -63,12 +63,14 @@ const picker = (() => {
     const input = inputOf(box);
     const turn = ++latest;
     const text = input.value;
+    list.ariaBusy = "true";
     const found = await lookUp(box, text, limit);
     if (turn !== latest || document.activeElement !== input) return;
     choices = (found ?? []).flatMap((choice) =>
       choice.more ? [choice, { left: choice.more, limit }] : [choice],
     );
     listedFor = text;
+    list.ariaBusy = "false";
     list.replaceChildren(...choices.map(row));
     if (!choices.length)
       list.append(remark(found ? "No match" : "Cannot look up names now"));

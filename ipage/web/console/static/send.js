@@ -143,6 +143,11 @@
     }
   });
 
+  // The list of matches can lie over Send, so a double click on a name would reach it.
+  form.querySelector(".primary").addEventListener("click", (event) => {
+    if (event.detail > 1) event.preventDefault();
+  });
+
   // The room that a notice has taken is not given back, or Send would move.
   const title = form.querySelector(".title");
   title.append(document.getElementById("notice"));
