@@ -19,7 +19,7 @@ from ipage.cli.output import (
     show_one_and_list,
 )
 from ipage.cli.site import Site, pass_site
-from ipage.core.escalation import acknowledging, verdicts
+from ipage.core.escalation import acknowledging, cancellation, verdicts
 from ipage.core.history import views
 from ipage.model.escalation import Standing
 from ipage.model.responder import Verdict
@@ -61,7 +61,8 @@ def _row(record: Record) -> Record:
     if record["declined"]:
         people.append(f"{record['declined']} declined")
     more = {"people": ", ".join(people), "other_replies": others or None}
-    return {**shortened(record), **more}
+    state = "held" if record["held"] else record["state"]
+    return {**shortened(record), **more, "state": state}
 
 
 @escalation.command("show")
@@ -90,6 +91,16 @@ def show_escalation(site: Site, id: int, as_json: bool) -> None:
         click.echo()
         columns = ["received_at", "contact", "sender", "acknowledges", "text"]
         show_incoming(record["replies"], columns, as_json, "")
+
+
+@escalation.command()
+@_ID
+@pass_site
+def cancel(site: Site, id: int) -> None:
+    """Cancel one that is held for later, or that nobody has acknowledged."""
+    with site.writing() as tx:
+        cancellation.by_account(site.for_anyone(tx), id)
+    click.echo(f"Cancelled escalation {id}.")
 
 
 _ACCOUNT = click.option("--account", metavar="NAME", help="Only if this account may.")

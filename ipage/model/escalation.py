@@ -14,6 +14,13 @@ class Standing(StrEnum):
     ACKNOWLEDGED = "acknowledged"
     RESOLVED = "resolved"
     EXHAUSTED = "exhausted"
+    CANCELLED = "cancelled"
+
+
+# It still wants somebody.
+UNANSWERED = Standing.OPEN, Standing.EXHAUSTED
+# No answer can change it.
+OVER = Standing.RESOLVED, Standing.CANCELLED
 
 
 @frozen
@@ -92,6 +99,12 @@ class Escalation:
     acknowledged_by: str = ""
     acknowledged_through: str = ""
     repeats: int = 0
+
+    @property
+    def held(self) -> bool:
+        """It was sent for later, and its first step has yet to run."""
+        until = self.plan.page.hold_until or 0
+        return self.step == 0 and self.due_at == until and until > self.started_at
 
 
 @frozen(kw_only=True)

@@ -33,6 +33,7 @@ class EventType(StrEnum):
     ESCALATION_ACKNOWLEDGED = "escalation.acknowledged"
     ESCALATION_RESOLVED = "escalation.resolved"
     ESCALATION_EXHAUSTED = "escalation.exhausted"
+    ESCALATION_CANCELLED = "escalation.cancelled"
     ALARM_OPENED = "alarm.opened"
     ALARM_RAISED = "alarm.raised"
     ALARM_RESOLVED = "alarm.resolved"

@@ -50,6 +50,32 @@ def with_resends(tx: Transaction, first_ids: Collection[int]) -> list[Page]:
     return _pages(tx, where, *first_ids, *first_ids)
 
 
+def pages_of_escalation(tx: Transaction, escalation_id: int) -> list[Page]:
+    """Oldest first."""
+    return _pages(tx, "escalation_id = ?", escalation_id)
+
+
+def extents(tx: Transaction, ids: Collection[int]) -> dict[int, tuple[int, int]]:
+    """For each batch with more than its first page: how many, and the last one's id."""
+    sql = f"""
+        SELECT batch, count(*), max(id) FROM messages
+        WHERE batch IN ({marks(ids)}) GROUP BY batch
+    """
+    rows = tx.rows(sql, *ids) if ids else []
+    return {batch: (count + 1, last_id) for batch, count, last_id in rows}
+
+
+def fingerprint(tx: Transaction, batch: int) -> object:
+    """It changes with the state of any page, and with each reply."""
+    states = f"SELECT state, count(*), sum(id) FROM messages WHERE {_IN_BATCH}"
+    answers = f"""
+        SELECT count(*), max(id) FROM arrivals
+        WHERE message_id IN (SELECT id FROM messages WHERE {_IN_BATCH})
+    """
+    rows = tx.rows(f"{states} GROUP BY state", batch, batch)
+    return frozenset(map(tuple, [*rows, *tx.rows(answers, batch, batch)]))
+
+
 def _pages(tx: Transaction, where: str, *values: object) -> list[Page]:
     rows = tx.rows(
         f"SELECT {', '.join(Page._fields)} FROM messages WHERE {where}", *values

@@ -188,7 +188,9 @@ def newest(
 
 
 def count_open(tx: Transaction) -> int:
-    return int(tx.value("SELECT count(*) FROM escalations WHERE due_at IS NOT NULL"))
+    """But for those that are held for later."""
+    begun = "due_at IS NOT NULL AND (step > 0 OR due_at <= started_at)"
+    return int(tx.value(f"SELECT count(*) FROM escalations WHERE {begun}"))
 
 
 def pages_of(tx: Transaction, id: int) -> list[Message]:

@@ -10,7 +10,7 @@ from ipage.model.codes import UNFINISHED, Result, State
 from ipage.model.message import Message
 from ipage.model.report import Column
 from ipage.store import messages, paths, queue
-from ipage.store.messages import MESSAGES, TEXT
+from ipage.store.messages import BATCH, MESSAGES, TEXT
 from ipage.store.table import MAX_ID, literal, marks
 from ipage.store.transaction import Transaction
 
@@ -127,6 +127,7 @@ class Filter:
     @ivar causes: Each must be in the cause of its end, of an attempt or of a move.
     @ivar meanings: For some of `words` and `causes`, what else will do.
     @ivar without_cancelled: Leaves out those that were cancelled on purpose.
+    @ivar retrying: Only those that are queued after an attempt that failed.
     """
 
     id: int | None = None
@@ -143,6 +144,9 @@ class Filter:
     carrier_ids: Collection[int] = ()
     states: Collection[State] = ()
     without_cancelled: bool = False
+    without_notices: bool = False
+    without_batches: Collection[int] = ()
+    retrying: bool = False
     ids: range = range(MAX_ID)
     came_since: float | None = None
     came_before: float | None = None
@@ -189,6 +193,12 @@ def condition(wanted: Filter) -> Condition:
 def _searches(wanted: Filter) -> Iterator[Condition]:
     if wanted.without_cancelled:
         yield _NOT_CANCELLED_ON_PURPOSE, []
+    if wanted.without_notices:
+        yield "NOT notice", []
+    if others := wanted.without_batches:
+        yield f"{BATCH} NOT IN ({', '.join(f'{id:d}' for id in others)})", []
+    if wanted.retrying:
+        yield "state = 'queued' AND result != 1", []
     if wanted.batch is not None:
         yield "(batch = ? OR id = ? AND batch IS NULL)", [wanted.batch] * 2
     if wanted.ids.start:

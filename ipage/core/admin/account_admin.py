@@ -122,5 +122,15 @@ def add_token(request: Request, id: int, name: str) -> str:
     return tokens.create(request.tx, _managed(request, id), name, request.author)
 
 
-def revoke_token(request: Request, id: int, name: str) -> None:
-    tokens.revoke(request.tx, _managed(request, id), name, request.author)
+def revoke_token(request: Request, id: int, name: str, token_id: int | None) -> None:
+    """@param token_id: It names the token if given, since a name can be used again."""
+    account = _managed(request, id)
+    if token_id is not None:
+        names = {token.id: token.name for token in tokens.held_by(request.tx, account)}
+        if token_id not in names:
+            raise Conflict(
+                "That token has been revoked already, so nothing was done. "
+                "Reload the page to see any newer one."
+            )
+        name = names[token_id]
+    tokens.revoke(request.tx, account, name, request.author)

@@ -10,7 +10,7 @@ from ipage.core.escalation.notice_text import Wording
 from ipage.core.escalation.people import Answered
 from ipage.core.escalation.senders import Sender
 from ipage.core.escalation.verdicts import Effect
-from ipage.model.escalation import Standing
+from ipage.model.escalation import OVER, Standing
 from ipage.model.message import Destination, Message
 from ipage.model.responder import NoticeKind
 from ipage.store import answers
@@ -73,7 +73,7 @@ class Feedback:
     def _say_how_it_stands(self, page: Message) -> None:
         tx, id = self.sender.tx, page.escalation_id or 0
         escalation, accepted = acknowledging.get(tx, id), answers.accepted(tx, id)
-        is_over = escalation.state is Standing.RESOLVED
+        is_over = escalation.state in OVER
         if not is_over and Answered(accepted).covers(page):
             wording = notice_text.of_unchanged(id)
         elif is_over or escalation.state is Standing.ACKNOWLEDGED:

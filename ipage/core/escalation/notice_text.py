@@ -8,7 +8,7 @@ None quotes a page or a reply, so none can set off a rule that the alarm did.
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from ipage.model.escalation import Escalation, Standing
+from ipage.model.escalation import OVER, Escalation, Standing
 from ipage.model.responder import Answer, Notice, NoticeKind, Outcome
 
 MARK = "ipage notice:"
@@ -42,6 +42,8 @@ def of_ending(escalation: Escalation, accepted: Sequence[Answer]) -> Wording:
     id = escalation.id
     if escalation.state is Standing.RESOLVED:
         return f"{id} needs no answer: the alarm is over.", f"{id} is over."
+    if escalation.state is Standing.CANCELLED:
+        return f"{id} needs no answer: it was cancelled.", f"{id} is over."
     return f"{id} was acknowledged by {_names(accepted)}.", f"{id} is taken."
 
 
@@ -55,7 +57,7 @@ def of_answer(
     if outcome is Outcome.DECLINED:
         return f"you have declined {id}.", f"{id} is declined."
     full, brief = of_ending(escalation, accepted)
-    if escalation.state is Standing.RESOLVED:
+    if escalation.state in OVER:
         return full, brief
     return f"too late: {full}", f"too late: {brief}"
 

@@ -7,9 +7,10 @@ from attrs import evolve
 
 from ipage.core.escalation import ending, events, notices, unfolding
 from ipage.core.escalation.people import Person
-from ipage.model.escalation import Escalation, Standing
+from ipage.model.escalation import OVER, Escalation, Standing
 from ipage.model.event import EventType
 from ipage.model.message import MAX_DETAIL
+from ipage.model.refusal import Conflict
 from ipage.model.responder import Answer, Outcome, Verdict
 from ipage.store import answers, escalations
 from ipage.store.transaction import Transaction
@@ -36,6 +37,11 @@ def answer(
     now: float,
 ) -> Effect:
     """A person's latest answer stands. One after the last step still counts."""
+    if escalation.held and now < (escalation.due_at or 0):
+        raise Conflict(
+            f"Escalation {escalation.id} is held for later, and has paged nobody, so "
+            "there is nothing to answer yet. To stop it, cancel it."
+        )
     given = Answer(
         escalation_id=escalation.id,
         verdict=verdict,
@@ -45,7 +51,7 @@ def answer(
         at=now,
         aliases=person.aliases,
     )
-    if escalation.state is Standing.RESOLVED:
+    if escalation.state in OVER:
         outcome = Outcome.OVER
     elif verdict is Verdict.ACKNOWLEDGED:
         escalation, outcome = _accept(tx, escalation, person, given)
@@ -168,6 +174,8 @@ def in_words(effect: Effect) -> str:
     title = f"Escalation {escalation.id}"
     if escalation.state is Standing.RESOLVED:
         return f"{title} has ended already: its alarm is over."
+    if escalation.state is Standing.CANCELLED:
+        return f"{title} has ended already: it was cancelled."
     if escalation.state is Standing.ACKNOWLEDGED:
         state = f"is acknowledged by {escalation.acknowledged_by}"
     else:

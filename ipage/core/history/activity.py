@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 from attrs import evolve, frozen
 
 from ipage.core import audit
-from ipage.core.escalation import acknowledging
+from ipage.core.escalation import acknowledging, cancellation
 from ipage.core.history import views
 from ipage.core.history.searching import Search, filter_for
 from ipage.core.history.views import EscalationRecord, InboxRecord, MessageRecord
@@ -75,7 +75,7 @@ def visible(request: Request, id: int) -> Message:
     """A page of an escalation can be seen by whoever can see that."""
     tx = request.tx
     found, scope = cancelling.find(tx, id), acknowledging.scope_of(request)
-    if any(history.matches(tx, evolve(seen, id=id)) for seen in _seen_by(request)) or (
+    if any(history.matches(tx, evolve(seen, id=id)) for seen in seen_by(request)) or (
         scope
         and found.escalation_id
         and escalations.is_within(tx, found.escalation_id, scope)
@@ -84,7 +84,7 @@ def visible(request: Request, id: int) -> Message:
     raise NotFound(f"There is no message {id}.")
 
 
-def _seen_by(request: Request) -> list[history.Filter]:
+def seen_by(request: Request) -> list[history.Filter]:
     """The actor sees the messages that pass any of these."""
     seen = [history.Filter(account_id=request.visible_account)]
     if request.own_contact and not request.sees_everything:
@@ -104,6 +104,8 @@ def newest(
     state: State | None = None,
     carrier: str = "",
     wordings: Mapping[Result, str] | None = None,
+    retrying: bool = False,
+    notices: bool = True,
     **terms: Any,
 ) -> Part[MessageRecord]:
     """
@@ -113,10 +115,16 @@ def newest(
     """
     carrier_ids = [request.routes.named(carrier).id] if carrier else []
     asked = filter_for(request, Search(**terms), wordings)
-    asked = evolve(asked, state=state, carrier_ids=carrier_ids)
+    asked = evolve(
+        asked,
+        state=State.QUEUED if retrying else state,
+        carrier_ids=carrier_ids,
+        retrying=retrying,
+        without_notices=not notices,
+    )
     wanted, *or_else = [
         evolve(asked, account_id=seen.account_id, sent_to=seen.sent_to)
-        for seen in _seen_by(request)
+        for seen in seen_by(request)
     ]
     found, rest = history.newest(request.tx, wanted, before, limit, *or_else)
     return Part(views.of_messages(request.tx, found, request.zone), rest)
@@ -219,10 +227,26 @@ def pressing(request: Request) -> list[EscalationRecord]:
     found = [
         evolve(record, text=record.text[:SHOWN_CHARACTERS])
         for state in (Standing.OPEN, Standing.EXHAUSTED)
-        for record in islice(_escalations(request, state, None), MAX_PRESSING)
+        for record in islice(_begun(request, state), MAX_PRESSING)
         if record.ended_at is None or record.ended_at.timestamp() > since
     ]
     return sorted(found, key=lambda record: record.id)
+
+
+def _begun(request: Request, state: Standing) -> Iterator[EscalationRecord]:
+    return (record for record in _escalations(request, state, None) if not record.held)
+
+
+def held_escalations(request: Request) -> list[EscalationRecord]:
+    """Those that were sent for later, the soonest first."""
+    held = (it for it in _escalations(request, Standing.OPEN, None) if it.held)
+    found = islice(held, MAX_PRESSING)
+    return sorted(found, key=lambda record: record.next_step_at or record.started_at)
+
+
+def cancel_escalation(request: Request, id: int) -> EscalationRecord:
+    cancelled = cancellation.by_account(request, id)
+    return views.of_escalation(request.tx, cancelled, request.zone)
 
 
 def count_unseen(request: Request) -> int:

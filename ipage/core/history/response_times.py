@@ -76,7 +76,8 @@ def by_policy(
     tx, scope = request.tx, acknowledging.scope_of(request)
     tallies: dict[int | None, _Tally] = defaultdict(_Tally)
     for outcome in escalation_history.open_during(tx, span.since, span.before, scope):
-        if outcome.began_at in span and counts(outcome):
+        is_void = outcome.state is Standing.CANCELLED and not outcome.has_run_out
+        if outcome.began_at in span and counts(outcome) and not is_void:
             tallies[outcome.policy_id].add(outcome)
     found = [_summed(request, id, tally) for id, tally in tallies.items()]
     return sorted(found, key=lambda row: (row.policy.casefold(), row.policy_id or 0))

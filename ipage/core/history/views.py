@@ -211,6 +211,7 @@ class EscalationAnswerRecord:
 class EscalationRecord:
     """
     @ivar id: Also the code that acknowledges it.
+    @ivar held: It is open, but was sent for later and has not begun.
     @ivar step: How many of its `steps` have run.
     @ivar repeats: How many repeats of its alarm have joined it.
     @ivar needs: How many people must acknowledge it.
@@ -222,6 +223,7 @@ class EscalationRecord:
 
     id: int
     state: Standing
+    held: bool
     policy: str
     text: str
     priority: Priority

@@ -15,7 +15,7 @@ from ipage.core.routing.routes import Route, Routes
 from ipage.model.codes import Priority, Result, State
 from ipage.model.delivery import Scope
 from ipage.model.directory import Address
-from ipage.model.escalation import Standing
+from ipage.model.escalation import OVER, Standing
 from ipage.model.message import Itinerary, Message, Move, Stop
 from ipage.model.refusal import Undeliverable
 from ipage.store import answers, cluster, escalations, messages, news, queue
@@ -337,7 +337,7 @@ def _is_unwanted(tx: Transaction, message: Message) -> bool:
         return True
     if message.escalation_id and answers.is_marked(tx, message.id):
         return True
-    over = (Standing.ACKNOWLEDGED, Standing.RESOLVED)
+    over = Standing.ACKNOWLEDGED, *OVER
     found = escalations.by_ids(tx, [message.escalation_id or 0])
     return queue.is_to_cancel(tx, message.id) or any(e.state in over for e in found)
 

@@ -15,9 +15,10 @@ from ipage.model.account import Account
 from ipage.model.codes import ConnectionType, State
 from ipage.model.directory import Contact, Entry, Folder, Group
 from ipage.model.duty import Rota
+from ipage.model.escalation import UNANSWERED
 from ipage.model.message import Destination, Message, Origin, joined
 from ipage.model.refusal import Conflict, Refusal, quote
-from ipage.store import carriers, failures, objects, queue
+from ipage.store import carriers, escalations, failures, objects, queue
 from ipage.store.transaction import Transaction
 
 
@@ -58,9 +59,21 @@ def plan(request: Request, origin: Origin, message: Message) -> Admitted:
         raise Refusal("Its attachment has not been kept. Run the report again.")
     to = directory_only.permitted(request, _destination_now(request, message))
     asked = readdressing.asked_again(message, to)
-    [page] = submission.plan(request, origin, [asked])
+    if _is_still_escalating(request.tx, message):
+        # So it has the code that acknowledges, and is withdrawn with the others.
+        [asked] = recipients.with_further_addresses(request, [asked])
+        marks = {"escalation_id": message.escalation_id, "step": message.step}
+        draft = submission.admit(request, origin, asked, escalated=True, **marks)
+        page = Admitted(asked, draft)
+    else:
+        [page] = submission.plan(request, origin, [asked])
     copy = page.message.but(batch=message.batch, resend_of=message.first_page_id)
     return page._replace(message=copy)
+
+
+def _is_still_escalating(tx: Transaction, message: Message) -> bool:
+    found = escalations.by_ids(tx, [message.escalation_id or 0])
+    return any(escalation.state in UNANSWERED for escalation in found)
 
 
 def commit(request: Request, planned: Sequence[Admitted]) -> list[Message]:

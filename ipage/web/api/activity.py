@@ -196,3 +196,13 @@ class Decline:
 async def decline(call: Call, account: Account, id: int) -> EscalationRecord:
     by = shapes.read(Decline, call.json()).by if call.body else ""
     return await call.switchboard.write(account, activity.decline, id, "the API", by)
+
+
+@operations.add(
+    "POST",
+    "/escalations/<int:id>/cancel",
+    "Cancel an escalation that is held for later, or that nobody has acknowledged.",
+    gives=EscalationRecord,
+)
+async def cancel_escalation(call: Call, account: Account, id: int) -> EscalationRecord:
+    return await call.switchboard.write(account, activity.cancel_escalation, id)

@@ -133,17 +133,25 @@ async def add(visit: Visit) -> Answer:
 @screens.post("/accounts/<int:id>")
 async def change(visit: Visit, id: int) -> Answer:
     form = visit.form
+    has_password = form.exact("password") or form.exact("again")
+    password_hash = await _password_hash(visit) if has_password else None
+    if form.flag("set_password") and not has_password:
+        raise Refusal("Type the new password twice. Nothing was saved.")
 
     def rule(request: Request) -> None:
         old = account_admin.get(request, id)
         versions.check(form, old)
         given = _rights(request, form, old) | _details(form)
         account_admin.change(request, id, enabled=form.flag("enabled"), **given)
+        if password_hash:
+            account_admin.set_password(request, id, password_hash)
+            _warn_if_weak(request, form, old)
 
     await visit.write(rule)
-    return visit.done(
-        "/" if id == visit.account.id else "/accounts", "Saved the account."
-    )
+    notice = "Saved the account."
+    if password_hash:
+        notice += " Set the password, and ended its logins."
+    return visit.done("/" if id == visit.account.id else "/accounts", notice)
 
 
 @screens.post("/accounts/<int:id>/password")
@@ -176,7 +184,8 @@ async def add_token(visit: Visit, id: int) -> Answer:
 
 @screens.post("/accounts/<int:id>/tokens/revoke")
 async def revoke_token(visit: Visit, id: int) -> Answer:
-    await visit.write(account_admin.revoke_token, id, visit.form.exact("token"))
+    name, token_id = visit.form.exact("token"), visit.form.id("token_id")
+    await visit.write(account_admin.revoke_token, id, name, token_id)
     return visit.done(f"/accounts/{id}", "Revoked the token.")
 
 
@@ -184,7 +193,8 @@ async def revoke_token(visit: Visit, id: int) -> Answer:
 async def type_names(visit: Visit) -> Answer:
     def gather(request: Request) -> Values:
         request.require(Permission.SET_SERVER)
-        return {"renamable": preferences.type_names(request.tx)}
+        names = preferences.type_names(request.tx)
+        return {"renamable": names, "version": versions.of(*names.values())}
 
     return await visit.show("type_names.html", gather)
 
@@ -194,6 +204,7 @@ async def rename_types(visit: Visit) -> Answer:
     form = visit.form
 
     def rule(request: Request) -> None:
+        versions.check(form, *preferences.type_names(request.tx).values())
         names = {
             noun: TypeName(form.text(noun), form.text(f"{noun}_plural"))
             for noun in preferences.type_names(request.tx)

@@ -1,15 +1,21 @@
 """Activity: messages, escalations, the inbox, and the account's own duty."""
 
+from functools import partial
+
 from attrs import evolve
 
 from ipage.core.accounts import ties
-from ipage.core.directory import own_duty
-from ipage.core.escalation import acknowledging, verdicts
-from ipage.core.history import activity, answering
+from ipage.core.directory import own_duty, recipients
+from ipage.core.escalation import acknowledging, cancellation, verdicts
+from ipage.core.history import activity, answering, progress, resends, sends
+from ipage.core.history.batches import cancel as batch_cancel
 from ipage.core.history.batches import people
+from ipage.core.history.sends import Send
+from ipage.core.history.views import MessageRecord
 from ipage.core.messages import resending
 from ipage.core.request import Request
 from ipage.model.codes import State
+from ipage.model.directory import Contact
 from ipage.model.escalation import Standing
 from ipage.model.responder import Verdict
 from ipage.web.console import timeline, wording
@@ -35,17 +41,32 @@ def _terms(form: Form) -> Values:
 async def messages(visit: Visit) -> Answer:
     form, terms = visit.form, _terms(visit.form)
 
-    def gather(request: Request) -> Values:
+    is_narrowed = any(
+        [*terms.values(), *map(form.flag, ("state", "carrier", "notices"))]
+    )
+    retrying = form.text("state") == "retrying"
+
+    def one_by_one(request: Request) -> activity.Part[Send]:
         part = activity.newest(
             request,
             limit=ROWS,
             before=form.id("before"),
-            state=form.choice("state", State),
+            state=None if retrying else form.choice("state", State),
             carrier=form.text("carrier"),
             wordings=wording.WHAT_HAPPENED,
+            retrying=retrying,
+            notices=form.flag("notices"),
             **terms,
         )
-        return {"part": part, "states": list(State), "is_search": any(terms.values())}
+        return activity.Part(sends.one_by_one(request, part.items), part.next)
+
+    def gather(request: Request) -> Values:
+        part = (
+            one_by_one(request)
+            if is_narrowed
+            else sends.newest(request, ROWS, form.id("before"))
+        )
+        return {"part": part, "states": list(State), "is_narrowed": is_narrowed}
 
     return await visit.show("messages.html", gather)
 
@@ -61,9 +82,25 @@ async def message(visit: Visit, id: int) -> Answer:
             "can_cancel": activity.can_cancel(request, id),
             "can_resend": activity.can_resend(request, id),
             "can_reply": answering.can_reply(request, id),
+            "advice": partial(wording.advice, found),
+            "copies": resends.later_copies(request, id),
+            "contact": found.contact_id
+            and recipients.visible(request, Contact, found.contact_id),
+            **_wider_cancels(request, found),
         }
 
     return await visit.show("message.html", gather)
+
+
+def _wider_cancels(request: Request, page: MessageRecord) -> Values:
+    """Whoever cancels one page may mean its escalation, or the whole of its batch."""
+    can_cancel = activity.can_cancel(request, page.id)
+    id = page.escalation_id if can_cancel else None
+    has_batch = can_cancel and not id and people.can_see(request, page.batch)
+    return {
+        "can_end": id and cancellation.can_cancel(request, id),
+        "waiting": batch_cancel.count_waiting(request, page.batch) if has_batch else 0,
+    }
 
 
 @screens.post("/messages/<int:id>/cancel")
@@ -82,7 +119,8 @@ async def reply(visit: Visit, id: int) -> Answer:
 
 @screens.post("/messages/<int:id>/resend")
 async def resend(visit: Visit, id: int) -> Answer:
-    accepted = await visit.switchboard.resend(visit.origin, id, visit.once())
+    rule = resends.resend_if_latest if visit.form.flag("if_latest") else activity.resend
+    accepted = await visit.write(rule, visit.origin, id, visit.once())
     for copy in accepted.messages:
         notice = f"Queued again, as message {copy.id}. {resending.whereto(copy)}"
         return visit.done(f"/messages/{copy.id}", notice)
@@ -119,6 +157,9 @@ async def escalations(visit: Visit) -> Answer:
             "part": activity.newest_escalations(request, None, ROWS, before, **terms),
             "unseen": activity.count_unseen(request),
             "is_search": is_search,
+            "held": activity.held_escalations(request),
+            "progress_of": partial(progress.of, request),
+            "may_cancel": partial(cancellation.can_cancel, request),
         },
         urgent=not is_search,
     )
@@ -129,7 +170,12 @@ async def escalation(visit: Visit, id: int) -> Answer:
     def gather(request: Request) -> Values:
         found, pages = activity.escalation(request, id)
         shown = [evolve(p, text=p.text[: activity.SHOWN_CHARACTERS]) for p in pages]
-        return {"escalation": found, "pages": shown}
+        return {
+            "escalation": found,
+            "pages": shown,
+            "progress_of": partial(progress.of, request),
+            "may_cancel": partial(cancellation.can_cancel, request),
+        }
 
     return await visit.show("escalation.html", gather, urgent=True)
 
@@ -148,3 +194,13 @@ async def decline(visit: Visit, id: int) -> Answer:
     by, rule = visit.form.text("by"), acknowledging.by_account
     effect = await visit.write(rule, id, "the console", by, Verdict.DECLINED)
     return visit.done("/escalations", verdicts.in_words(effect))
+
+
+@screens.post("/escalations/<int:id>/cancel")
+async def cancel_escalation(visit: Visit, id: int) -> Answer:
+    was_held = visit.form.flag("held")
+    cancelled = await visit.write(cancellation.by_account, id)
+    notice = f"Cancelled escalation {id}. It pages nobody else."
+    if has_begun := was_held and cancelled.step > 0:
+        notice += " Its time had come, so it may have paged somebody already."
+    return visit.done(f"/escalations/{id}", notice, grave=has_begun)

@@ -9,6 +9,7 @@ from ipage.core.intake.composing import NAMES_FIRST
 from ipage.core.request import Request
 from ipage.model.codes import Priority
 from ipage.model.refusal import LoginRefused, Refusal, Throttled
+from ipage.web.console import versions
 from ipage.web.console.visit import Screens, Values, Visit
 from ipage.web.exchange import Answer
 
@@ -23,6 +24,7 @@ async def settings(visit: Visit) -> Answer:
         found, now = preferences.message_settings(request), request.wall(request.now)
         return {
             "settings": found,
+            "version": versions.of(request.actor, found),
             "contact": ties.contact_name(request.tx, request.actor),
             "names_first": found.display_options & NAMES_FIRST,
             "sample": composing.with_affixes(
@@ -55,10 +57,24 @@ async def save(visit: Visit) -> Answer:
             display_options=other_options | NAMES_FIRST * form.flag("names_first"),
             names_delimiter=form.exact("names_delimiter"),
         )
-        preferences.save_message_settings(request, new)
+        details = {k: form.text(k) for k in preferences.DETAILS if k in form.values}
+        is_new = any(getattr(request.actor, k) != v for k, v in details.items())
+        # After a refused password, the same form comes again with the rest saved.
+        if is_new or new != old:
+            versions.check(form, request.actor, old)
+            preferences.save_message_settings(request, new)
+        if is_new:
+            preferences.change_details(request, request.actor.name, details)
 
     await visit.write(rule)
-    return visit.done("/settings", "Saved your settings.")
+    if not (form.exact("password") or form.exact("again")):
+        return visit.done("/settings", "Saved your settings.")
+    try:
+        return await change_password(visit)
+    except Throttled:
+        raise
+    except Refusal as refusal:
+        raise Refusal(f"{refusal} All but the password has been saved.") from None
 
 
 @screens.post("/settings/details")

@@ -1,11 +1,11 @@
 """Noticing that what a form edits has changed since the form was opened."""
 
 import hashlib
+from typing import Any
 
 import attrs
 
-from ipage.model.account import Account
-from ipage.model.directory import MEMBER_FIELDS, Entry
+from ipage.model.directory import MEMBER_FIELDS
 from ipage.model.refusal import Conflict
 from ipage.web.console.fields import Form
 
@@ -13,13 +13,17 @@ from ipage.web.console.fields import Form
 _SAFE = {*MEMBER_FIELDS, "sent_count", "sent_at", "password_hash", "login_generation"}
 
 
-def of(value: Entry | Account) -> str:
-    fields = attrs.asdict(value, filter=lambda field, _: field.name not in _SAFE)
-    return hashlib.sha256(ascii(fields).encode()).hexdigest()
+def of(*values: Any) -> str:
+    """@param values: Instances of attrs classes."""
+    fields = [
+        attrs.asdict(value, filter=lambda field, _: field.name not in _SAFE)
+        for value in values
+    ]
+    return hashlib.sha256("".join(map(ascii, fields)).encode()).hexdigest()
 
 
-def check(form: Form, value: Entry | Account) -> None:
-    if form.flag("version") and form.text("version") != of(value):
+def check(form: Form, *values: Any) -> None:
+    if form.flag("version") and form.text("version") != of(*values):
         raise Conflict(
             "This has been changed since you opened it, so nothing was saved. "
             "Reload the page, and make your change again."

@@ -3,6 +3,7 @@
 from enum import Enum
 from typing import NamedTuple
 
+from ipage.core.history.views import MessageRecord
 from ipage.model.account import Permission
 from ipage.model.codes import Result, label
 
@@ -15,6 +16,7 @@ class Why(NamedTuple):
 _ANOTHER_WAY = "Reach them another way, and tell whoever looks after the server."
 _SHORTEN = "Shorten it, or send it as several messages."
 _CHECK = "Check the number or address, and send it again."
+_REFUSED = "Check the number or address, or reach them another way."
 
 _REASONS: dict[Why, tuple[Result, ...]] = {
     Why("Its carrier is not set up", "Give the contact another carrier."): (
@@ -101,6 +103,15 @@ _SPELLINGS = {"Ip": "IP", "Sms": "SMS", "Tap": "TAP", "Snpp": "SNPP"}
 def why(result: str | None) -> Why | None:
     """None unless the result, as a record names it, is a kind of failure."""
     return _BY_NAME.get(result or "")
+
+
+def advice(message: MessageRecord) -> str:
+    """For one that has failed. What was refused outright would be refused again."""
+    causes = [it.cause for it in message.attempts if it.carrier == message.carrier]
+    was_retried = bool(causes) and causes.count(causes[-1]) > 1
+    if message.result == "SMR_SEND_ERROR" and not was_retried:
+        return _REFUSED
+    return _BY_NAME[message.result or ""].advice
 
 
 def words(member: Enum) -> str:

@@ -18,6 +18,12 @@ def is_allowed(request: Request, id: int) -> bool:
     return activity.may_cancel(request, people.first_page(request, id))
 
 
+def count_waiting(request: Request, id: int) -> int:
+    """How many of the pages that `cancel` would take back have yet to leave."""
+    pages = batches.pages(request.tx, id)
+    return sum(page.state in UNFINISHED and not page.escalation_id for page in pages)
+
+
 async def cancel(read: Run, write: Run, id: int) -> int:
     """
     Return how many pages were stopped before they left. The server sees to the others.

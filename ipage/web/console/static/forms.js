@@ -4,6 +4,7 @@
 const forms = (() => {
   const PATIENCE = 30000;
   const REPORT_PATIENCE = 900000;
+  const LOSS = "What you have typed elsewhere on this page has not been saved.";
   const notice = document.getElementById("notice");
   const dialog = document.getElementById("confirm");
   const unsettled = new Set();
@@ -126,6 +127,21 @@ const forms = (() => {
     result.focus();
   }
 
+  // Posting a form loads the next page, which has only what drafts.js has kept.
+  function wouldLoseTyping(posted) {
+    if (posted.matches("[data-in-place], [action='/logout']")) return false;
+    const fields = document.querySelectorAll(
+      "form[method=post]:not([data-pages], .editor, #reply) input:not([type=hidden])," +
+        "[autocomplete=new-password]",
+    );
+    return [...fields].some(
+      (field) =>
+        field.form !== posted &&
+        !field.matches("[type=checkbox], [type=radio], [data-gone] *") &&
+        field.value !== field.defaultValue,
+    );
+  }
+
   addEventListener("submit", async (event) => {
     const form = event.target;
     if (form.method === "dialog") return;
@@ -136,6 +152,7 @@ const forms = (() => {
     if (!notice.matches(".grave")) notice.hidden = true;
     const question = form.dataset.confirm;
     const button = event.submitter;
+    if (wouldLoseTyping(form) && !(await confirmed(LOSS, "Go on without it"))) return;
     if ("foresee" in form.dataset) return foresee(form, button, question);
     if (!question || (await confirmed(question, button.textContent)))
       post(form, button);
