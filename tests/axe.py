@@ -11,7 +11,8 @@ from pathlib import Path
 
 _RUN = """
     const grave = (violation) => ["serious", "critical"].includes(violation.impact);
-    return axe.run({ resultTypes: ["violations"] }).then(({ violations }) =>
+    const only = arguments.length ? { runOnly: [...arguments] } : {};
+    return axe.run({ resultTypes: ["violations"], ...only }).then(({ violations }) =>
         violations.filter(grave).flatMap(({ id, nodes }) =>
             nodes.map((node) => `${id}: ${node.html} ${node.failureSummary}`)));
 """
@@ -23,8 +24,8 @@ def _source():
     return gzip.decompress(path.read_bytes()).decode()
 
 
-async def violations(browser):
-    """The serious and critical ones, on the page as it now stands."""
+async def violations(browser, *rules):
+    """The serious and critical ones, of these rules or of all, on the page as it is."""
     if not await browser.script("return 'axe' in window"):
         await browser.script(_source())
-    return await browser.script(_RUN)
+    return await browser.script(_RUN, *rules)

@@ -93,13 +93,13 @@ def _may_see(request: Request, heartbeat: Heartbeat) -> bool:
     return is_own or request.sees_everything or _edits_all(request)
 
 
-def _check_may_add(request: Request) -> None:
+def check_may_add(request: Request) -> None:
     if not _edits_all(request):
         request.require(Permission.SET_OWN_SCHEDULES)
 
 
 def _editable(request: Request, name: str) -> Heartbeat:
-    _check_may_add(request)
+    check_may_add(request)
     heartbeat = beats.named(request, name)
     if not _may_edit(request, heartbeat):
         raise Forbidden(
@@ -113,7 +113,7 @@ def _editable(request: Request, name: str) -> Heartbeat:
 def add(request: Request, name: str, settings: HeartbeatSettings) -> HeartbeatRecord:
     """With no account behind the request, it can page only what is shared."""
     tx, name = request.tx, name.strip()
-    _check_may_add(request)
+    check_may_add(request)
     if not (0 < len(name) <= MAX_NAME and name.isprintable()) or not name.strip("."):
         raise Refusal(f"A heartbeat's name has 1 to {MAX_NAME} printable characters.")
     if "/" in name:

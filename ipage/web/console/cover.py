@@ -1,21 +1,51 @@
-"""Arranging cover and swaps, from a rota's page."""
+"""Arranging a rota's cover and swaps."""
 
 from collections.abc import Callable
+from functools import partial
+from itertools import islice
 
-from ipage.core.directory import cover, duties, entries, recipients
+from ipage.core.directory import cover, duties, duty, entries, recipients
+from ipage.core.directory.shifts import zone_of
+from ipage.core.history.views import moment
 from ipage.core.request import Request
 from ipage.model.duty import Rota
 from ipage.model.refusal import Refusal
 from ipage.web.console.fields import MAX_ID, Form, as_number, as_time
-from ipage.web.console.visit import Screens, Visit
+from ipage.web.console.visit import Screens, Values, Visit
 from ipage.web.exchange import Answer
+
+DUTIES_SHOWN = 6
+_QUESTIONS = {
+    "stand_in": "who takes the duty",
+    "first": "which two members swap",
+    "second": "which two members swap",
+}
 
 screens = Screens()
 
 
+@screens.get("/rotas/<int:id>/cover")
+async def show(visit: Visit, id: int) -> Answer:
+    def gather(request: Request) -> Values:
+        rota = cover.rota_to_cover(request, id)
+        zone = zone_of(rota, request.zone)
+        is_anyones = request.arranges_cover or entries.may_change(request, rota)
+        return {
+            "rota": rota,
+            "zone": zone,
+            "own": None if is_anyones else request.own_contact,
+            "coming": [*islice(duties.between(request, id, request.now), DUTIES_SHOWN)],
+            "covers": duty.overrides_to_come(request, rota),
+            "in_zone": partial(moment, zone=zone),
+            "name_of": partial(recipients.name_of, request),
+        }
+
+    return await visit.show("cover.html", gather)
+
+
 def _member(request: Request, form: Form, field: str) -> int:
     if not form.flag(field):
-        raise Refusal("Type a name.")
+        raise Refusal(f"Say {_QUESTIONS[field]}.")
     return entries.named_among(request, recipients.KINDS, form.text(field)).id
 
 

@@ -17,6 +17,8 @@ screens = Screens()
 
 
 def _link_to(item: Use | Unreached) -> str:
+    if item.kind == "heartbeat":
+        return "/heartbeats"
     return f"/{_PATHS[item.kind]}/{item.id}" if item.id else ""
 
 

@@ -4,6 +4,7 @@ from ipage.core.admin import subscriber_admin
 from ipage.core.history import event_log
 from ipage.core.request import Request
 from ipage.model.event import EventType
+from ipage.web.console import event_words
 from ipage.web.console.visit import Screens, Values, Visit
 from ipage.web.exchange import Answer
 
@@ -23,7 +24,8 @@ async def events(visit: Visit) -> Answer:
         known = subscriber_admin.every(request.tx, request.zone, request.now)
         return {
             "part": event_log.newest(request.tx, wanted, before, SHOWN),
-            "types": list(EventType),
+            "types": {type.value: event_words.title_of(type) for type in EventType},
+            "line_of": event_words.line_of,
             "summary": event_log.summary,
             "subscribers": [
                 subscriber

@@ -29,7 +29,7 @@ class Tab(NamedTuple):
 def _sections(request: Request, names: Mapping[str, TypeName]) -> dict[str, list[Tab]]:
     return {
         "Send": [Tab("Send", "/")],
-        "Activity": [
+        "Messages": [
             Tab("Messages", "/messages"),
             Tab("Escalations", "/escalations"),
             Tab("Inbox", "/inbox", shown=request.sees_everything),
@@ -48,6 +48,7 @@ def _sections(request: Request, names: Mapping[str, TypeName]) -> dict[str, list
         ],
         "Admin": [
             Tab("Accounts", "/accounts", Permission.SET_ACCOUNTS),
+            Tab("Roles", "/roles", Permission.SET_ACCOUNTS),
             Tab("Type names", "/type-names", Permission.SET_SERVER),
             Tab("Audit log", "/audit", Permission.SEE_PASSWORD_LOG),
         ],

@@ -15,6 +15,7 @@ from ipage.web.console import (
     feeds,
     heartbeats,
     one_press,
+    roles,
     rosters,
     sending,
     settings,
@@ -41,6 +42,7 @@ _BEHIND_LOGIN = (
     events,
     dependants,
     accounts,
+    roles,
     settings,
 )
 

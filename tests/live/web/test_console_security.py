@@ -29,7 +29,7 @@ FOR_ANYONE = re.compile(
     r"GET /(|pulse|recent|suggestions|carriers|settings|contacts/export|reports/.*/csv)"
     r"|GET /(contacts|groups|folders|templates|schedules|rotas|policies|reports)"
     r"(/<int:id>)?"
-    r"|GET /(duty|events|heartbeats|unreached)"
+    r"|GET /(duty|events|heartbeats|unreached|response-times.*)"
     r"|GET /rotas/<int:id>/export|\w+ /calendars.*"
     r"|POST /(send|preview|logout|settings.*|reports/.*/(mail|csv))"
     r"|\w+ /templates/<int:id>/page|POST /sent"

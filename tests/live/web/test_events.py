@@ -71,7 +71,7 @@ async def test_each_account_sees_only_what_it_may(world):
     for name, sees_inbox in ("desk", True), ("ops", False):
         operator = Operator(world)
         await operator.log_in(name)
-        page = (await operator.get("/events")).text
+        page = (await operator.get("/events?data=1")).text
         assert "message_id=1 " in page
         assert ("&lt;b&gt;stray" in page) == sees_inbox
 
