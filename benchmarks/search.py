@@ -78,6 +78,11 @@ def _fill(tx: Transaction) -> None:
         through=f"CASE WHEN i & 3 = 0 THEN {path} END",
         escalation_id=f"CASE WHEN {escalates} THEN 1001 + i / {every} END",
     )
+    tx.run(
+        "UPDATE messages SET received_at = ?, released_at = ? WHERE id = 1",
+        start,
+        start,
+    )
     _copy(tx, "attempts", "message_id = 1", MESSAGES, message_id="i")
     times = {"started_at": began, "ended_at": f"{began} + 60"}
     _copy(tx, "escalations", "id = 1001", ESCALATIONS, **times)

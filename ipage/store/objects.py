@@ -104,6 +104,11 @@ def named(
     return _visible_with(tx, kinds, "o.folded_name", fold(name), account)
 
 
+def named_by_anyone(tx: Transaction, kinds: Sequence[type[E]], name: str) -> list[E]:
+    where = "o.folded_name = ?"
+    return [entry for cls in kinds for entry in _select(tx, cls, where, fold(name))]
+
+
 def named_like(
     tx: Transaction, kinds: Sequence[type[E]], name: str, account: Account
 ) -> list[E]:

@@ -191,6 +191,12 @@ async def test_the_escalation_takes_its_next_step_and_is_acknowledged(site):
     assert (escalation["state"], escalation["step"]) == ("acknowledged", 2)
     assert "Ben" in escalation["acknowledged_by"]
     assert len(await site.messages("Boiler")) == 2
+    # One page is the release's, and one is new.
+    site.command("policy", "set", escalation["policy"], "--name=New", "--account=ops")
+    for name in escalation["policy"], "New":
+        assert [m["step"] for m in site.json("history", "--to", name)] == [1, 2]
+    [times] = site.json("report", "response-times", "--account=ops")
+    assert (times["policy"], times["acknowledged"]) == ("New", 1)
 
 
 @ensureDeferred

@@ -11,7 +11,7 @@ from ipage.core.directory import periods, recipients, report_plans
 from ipage.core.history.views import result_name
 from ipage.core.request import Request
 from ipage.model.codes import Result
-from ipage.model.directory import Contact
+from ipage.model.directory import Contact, Entry
 from ipage.model.duty import Policy
 from ipage.model.message import MAX_DETAIL, Via
 from ipage.model.refusal import Refusal, Undeliverable, storable
@@ -74,7 +74,7 @@ def filter_for(
     @param wordings: How the actor is shown each result, if not only by its cause.
     """
     span, names = search.span(request), _Names(request, wordings or {})
-    words, causes = (storable(text).split() for text in (search.search, search.cause))
+    words, causes = _words(search.search), _words(search.cause)
     to = storable(search.to).strip()
     if len(causes) > MAX_CAUSE_WORDS:
         raise Refusal(f"A cause may have at most {MAX_CAUSE_WORDS} words.")
@@ -94,6 +94,11 @@ def filter_for(
             **{word: names.word(word) for word in words},
         },
     )
+
+
+def _words(text: str) -> list[str]:
+    """A NUL would end a pattern."""
+    return storable(text).replace("\0", " ").split()
 
 
 class _Names:
@@ -116,9 +121,13 @@ class _Names:
             for cls in recipients.KINDS_BY_ID
             if (ids := {via.id for via in then if via.kind == cls.noun})
             for entry in objects.by_ids(self._request.tx, cls, ids)
-            if self._request.can_open(entry)
+            if self._may_know(entry)
         ]
         return {via: objects.fold(via.name) for via in (*then, *now)}
+
+    def _may_know(self, entry: Entry) -> bool:
+        """A command that acts for no account sees all of the site."""
+        return not self._request.actor.id or self._request.can_open(entry)
 
     def _keys(self, found: set[Via]) -> set[str]:
         """A policy that had gone before paths were recorded has no id."""
@@ -132,7 +141,8 @@ class _Names:
     def recipient(self, typed: str) -> Meaning:
         request, folded = self._request, objects.fold(typed)
         id = int(typed[1:]) if recipients.is_id(typed) else None
-        present = objects.named(request.tx, recipients.KINDS, typed, request.actor)
+        anyones = objects.named_by_anyone(request.tx, recipients.KINDS, typed)
+        present = list(filter(self._may_know, anyones))
         if id and (entry := recipients.by_id(request, id)):
             present = [entry]
         found = {Via(entry.noun, entry.id, entry.name) for entry in present} | {

@@ -73,6 +73,10 @@ async def test_a_rotas_pages_are_found_whichever_way_they_came(world, site):
     assert "not a time" in await api.refused(400, "GET", "escalations?since=soon")
     assert "not a time" in world.cli("history", "--until", "soon").output
 
+    world.ok("contact", "set", "Night porter", *OPS, "--name", "Porter")
+    assert len(world.json("history", "--to", "porter")) == 5
+    assert (await api.ok("GET", "messages?search=%00zz"))["messages"] == []
+
     world.ok("ack", 1001, "--by", "Bo")
     [page] = world.json("history", "--escalation", 1001)
     assert page["acknowledged_by"] == ["Bo"]
