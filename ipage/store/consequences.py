@@ -49,6 +49,19 @@ def lately_paged(tx: Transaction, since: float, limit: int) -> list[Consequence]
     return _CONSEQUENCES.select(tx, clauses, since, limit)
 
 
+def lately_said(
+    tx: Transaction, party: str, since: float, characters: int
+) -> list[tuple[str, str]]:
+    """The subjects and texts of a sender's last 100, of everyone's last 2,000."""
+    sql = f"""
+        SELECT substr(a.subject, 1, {characters:d}), substr(a.text, 1, {characters:d})
+        FROM (SELECT id, party, at FROM consequences ORDER BY id DESC LIMIT 2000) c
+        JOIN arrivals a ON a.id = c.id
+        WHERE c.party = ? AND c.at > ? ORDER BY c.id DESC LIMIT 100
+    """
+    return [(subject, text) for subject, text in tx.rows(sql, party, since)]
+
+
 def _ending_like(address: str) -> str:
     """A pattern for every form of an address, and perhaps for some others."""
     digits = re.fullmatch(r"\+?[0-9]*([0-9]{6})", address)

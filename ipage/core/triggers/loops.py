@@ -46,8 +46,11 @@ def opening_of(page: str) -> str:
 
 
 def _letters(text: str) -> str:
-    """A carrier may have changed anything else."""
-    return re.sub(r"[\W_]", "", text.casefold())
+    """
+    A carrier may have changed anything else. The colon after the sender stays, or the
+    page "From pump: ?" would be found in "No flow from pump 2".
+    """
+    return re.sub(r"[^\w:]|_", "", text.casefold())
 
 
 def judge(

@@ -7,7 +7,8 @@ from ipage.core.escalation import resolving
 from ipage.core.faults import log_fault
 from ipage.core.request import Request
 from ipage.core.routing.routes import Route
-from ipage.core.triggers import beats, loops, matching, own_pages, wording
+from ipage.core.triggers import beats, chatter, loops, matching, own_pages, wording
+from ipage.core.triggers.chatter import Allowance
 from ipage.model.alarm import MAX_KEY, Resolution
 from ipage.model.codes import Priority
 from ipage.model.escalation import Standing
@@ -18,7 +19,6 @@ from ipage.model.rule import Consequence, Outcome, OwnPage, Rule
 from ipage.model.twoway import Incoming
 from ipage.store import accounts, consequences, owed_pages
 
-_HOUR = 3600
 _MOST_IDS = 100
 _MOST_BATCHES = 5
 
@@ -159,23 +159,29 @@ class _Action:
         return of_paging(self.blank, page, Accepted(failed))
 
     def _page_within_limit(self, made: Draft) -> Consequence:
-        """An hour's worth may go at once. What pages nobody afresh does not count."""
-        tx, now, page = self.request.tx, self.request.now, made.page
-        whose, gap = (self.blank.rule, self.blank.party), _HOUR / self.rule.limit
-        until, owed_id = consequences.booking(tx, *whose)
-        until = max(until, now)
-        turn = until + gap - _HOUR
-        if turn <= now + 0.001:
-            paged = of_paging(self.blank, page, own_pages.store(self.request, page))
-            if paged.outcome is not Outcome.JOINED:
-                consequences.set_booking(tx, *whose, until + gap, None)
-            return paged
-        earlier = owed_pages.take_back(tx, owed_id, now) if owed_id else None
-        held = wording.held_together(
-            earlier and earlier.page, page, made.heading, made.body
+        """What pages nobody afresh uses no turn."""
+        tx, now, party = self.request.tx, self.request.now, self.blank.party
+        usual = allowance = Allowance.of(tx, self.rule, party, now, for_news=False)
+        if not usual.has_turn(now) and chatter.is_news(tx, party, self.arrival, now):
+            allowance = Allowance.of(tx, self.rule, party, now, for_news=True)
+        if not allowance.has_turn(now):
+            return self._hold(made, usual)
+        stored = own_pages.store(self.request, made.page)
+        paged = of_paging(self.blank, made.page, stored)
+        if paged.outcome is not Outcome.JOINED:
+            allowance.book(tx, 1)
+        return paged
+
+    def _hold(self, made: Draft, allowance: Allowance) -> Consequence:
+        tx, owed_id = self.request.tx, allowance.owed_id
+        earlier = (
+            owed_pages.take_back(tx, owed_id, self.request.now) if owed_id else None
         )
-        owed_id = owed_pages.add(tx, held, earlier.due_at if earlier else turn)
-        consequences.set_booking(tx, *whose, until + (0 if earlier else gap), owed_id)
+        held = wording.held_together(
+            earlier and earlier.page, made.page, made.heading, made.body
+        )
+        due_at = earlier.due_at if earlier else allowance.next_turn
+        allowance.book(tx, 0 if earlier else 1, owed_pages.add(tx, held, due_at))
         cause = (
             f"Its sender is over the rule's limit of {self.rule.limit} an hour. "
             "One page tells of all that were held."

@@ -1,11 +1,10 @@
 """How a rule's page is worded. Its sender comes first, so that no cut removes that."""
 
-import re
-
 from attrs import evolve
 
 from ipage.core.request import Request
 from ipage.core.routing.routes import MAX_ADDRESS, Route
+from ipage.core.triggers.chatter import kind_of
 from ipage.model.directory import Contact
 from ipage.model.refusal import printable
 from ipage.model.rule import OwnPage
@@ -60,7 +59,7 @@ def held_together(
     if earlier is None:
         return evolve(page, held_count=1, held_texts=(text[:_LONGEST_TEXT],))
     newest = text[:_LONGEST_TEXT]
-    others = [held for held in earlier.held_texts if _kind(held) != _kind(newest)]
+    others = [held for held in earlier.held_texts if kind_of(held) != kind_of(newest)]
     others, count = others[:_MOST_TEXTS], earlier.held_count + 1
     also = "".join(f" | {other}" for other in others)
     return evolve(
@@ -71,7 +70,3 @@ def held_together(
         held_count=count,
         held_texts=(*others, newest),
     )
-
-
-def _kind(text: str) -> str:
-    return re.sub(r"[\d\W]+", "", text.casefold())

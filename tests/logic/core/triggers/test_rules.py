@@ -175,7 +175,7 @@ class StormTests(TriggerCase):
     def test_chatter_is_held_and_then_told_in_one_page(self):
         self.rule(PAGER, sender="*", limit=6)
         for level in range(20):
-            self.says("FIRE" if level == 9 else f"Level {level}%")
+            self.says("FIRE" if level in (0, 9) else f"Level {level}%")
         self.says("Another unit", "b")
         self.assertEqual(self.outcomes(), ["paged"] * 6 + ["held"] * 14 + ["paged"])
         self.crash()
@@ -185,6 +185,42 @@ class StormTests(TriggerCase):
         summary = f"From {UNIT}, latest of 14: Level 19% | FIRE"
         self.assertEqual(self.pager.sent, [summary])
         self.assertEqual(self.inbox()[9].caused.messages, (8,))
+
+    def test_a_different_alarm_from_a_chattering_unit_pages_at_once(self):
+        self.rule(PAGER, limit=4)
+        for text in [f"Level {level}%" for level in range(6)] + ["PUMP 1 OFF"] * 3:
+            self.says(text)
+        self.says("PUMP 2 OFF")
+        self.says("Level 50%")
+        self.says("Fire")
+        told = [text.partition(": ")[2] for text in self.pager.sent[4:]]
+        self.assertEqual(told, ["PUMP 1 OFF", "PUMP 2 OFF", "Fire"])
+
+    def test_chatter_that_is_never_the_same_has_twice_the_limit(self):
+        self.rule(PAGER, limit=2)
+        for text in "abcdef":
+            self.says(text)
+        self.assertEqual(self.outcomes(), ["paged"] * 4 + ["held"] * 2)
+
+    def test_what_is_held_stays_with_its_rule_when_a_reload_renumbers_them(self):
+        self.rule(PAGER, text="pump*", limit=1)
+        self.says("Pump off")
+        self.says("Pump off")
+        [pump], self.rules = self.rules, ()
+        self.rule("c2:8", text="door*", limit=1)
+        self.rules += (evolve(pump, name="#2"),)
+        self.says("Door open")
+        self.says("Door open")
+        self.clock.rightNow += 3600
+        self.clock.run_for(3)
+        told = [(page.address, page.text.partition(": ")[2]) for page in self.history()]
+        self.assertEqual(told, [("7", "Pump off"), ("8", "Door open")] * 2)
+
+    def test_an_alarm_that_names_another_unit_is_not_that_units_page_returning(self):
+        self.rule(PAGER, sender="*")
+        self.says("2", "pump")
+        self.says("No flow from pump 2")
+        self.assertEqual(self.outcomes(), ["paged", "paged"])
 
     def test_repeats_fall_under_the_sites_storm_control_and_use_no_turn(self):
         self.repeat_window = 60
