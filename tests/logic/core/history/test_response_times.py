@@ -23,7 +23,7 @@ from ipage.model.report import (
     Report,
 )
 from tests.logic.core.escalation.case import BO, ID, EscalationCase
-from tests.logic.core.history.test_reports import MAILED, PLAIN, ReportCase, table
+from tests.logic.core.history.case import MAILED, PLAIN, ReportCase, table
 from tests.logic.rig import at
 
 
