@@ -47,6 +47,11 @@ def unresolved(
     return _ALARMS.select(tx, clauses, OWN_PREFIX, before or MAX_ID, limit)
 
 
+def unresolved_keys(tx: Transaction, account_id: int) -> list[str]:
+    sql = "SELECT key FROM alarms WHERE account_id = ? AND resolved_at IS NULL"
+    return [key for (key,) in tx.rows(sql, account_id)]
+
+
 def first_with_untold(tx: Transaction) -> KeyedAlarm | None:
     return _ALARMS.first(tx, "WHERE untold != '[]' ORDER BY priority, id")
 

@@ -33,16 +33,48 @@ def forget_some(tx: Transaction, now: float) -> int:
 def add_page(
     tx: Transaction, key: str, recipient: str, message_id: int, all_clear: bool
 ) -> None:
-    """It takes the place of the recipient's finished pages of the same kind."""
+    """
+    It takes the place of the recipient's finished pages of the same kind, unless it is
+    held, and so may never reach them.
+    """
     sql = """
         DELETE FROM alert_pages
         WHERE group_key = ? AND all_clear = ? AND recipient = ? AND EXISTS (
             SELECT 1 FROM messages WHERE id = message_id AND finished_at IS NOT NULL
-        )
+        ) AND NOT EXISTS (SELECT 1 FROM messages WHERE id = ? AND state = 'held')
     """
-    tx.run(sql, key, all_clear, recipient)
+    tx.run(sql, key, all_clear, recipient, message_id)
     row = message_id, key, recipient, all_clear
     tx.run("INSERT INTO alert_pages VALUES (?, ?, ?, ?)", *row)
+
+
+def follow(tx: Transaction, message_id: int, recipient: str, model_id: int) -> None:
+    """A page has a new recipient. If it is new itself, it joins its model's group."""
+    sql = "UPDATE alert_pages SET recipient = ? WHERE message_id = ?"
+    if not tx.run(sql, recipient, message_id):
+        sql = "SELECT group_key, all_clear FROM alert_pages WHERE message_id = ?"
+        for key, all_clear in tx.rows(sql, model_id):
+            add_page(tx, key, recipient, message_id, bool(all_clear))
+
+
+def forget_page(tx: Transaction, message_id: int) -> None:
+    tx.run("DELETE FROM alert_pages WHERE message_id = ?", message_id)
+
+
+def group_of(tx: Transaction, message_id: int) -> str | None:
+    """The group that a page says is firing."""
+    sql = "SELECT group_key FROM alert_pages WHERE message_id = ? AND all_clear = ?"
+    key: str | None = tx.value(sql, message_id, False)
+    return key
+
+
+def firing_pages(tx: Transaction, key: str) -> list[int]:
+    """Like `untold`, with the pages that came before a held one."""
+    sql = """
+        SELECT message_id FROM alert_pages WHERE group_key = ? AND all_clear = ?
+        ORDER BY message_id
+    """
+    return [id for (id,) in tx.rows(sql, key, False)]
 
 
 def last_page(

@@ -7,7 +7,7 @@ from twisted.internet.interfaces import IReactorTime
 
 from ipage.core.accounts import accounts
 from ipage.core.dispatch.dispatcher import Dispatcher
-from ipage.core.escalation import escalating
+from ipage.core.escalation import released
 from ipage.core.faults import log_fault
 from ipage.core.messages import releasing, slices
 from ipage.core.messages.releasing import Release
@@ -108,10 +108,7 @@ class Releaser(Worker):
         for sender, _, release in some:
             try:
                 with tx.savepoint():
-                    request = self._request(tx, sender)
-                    for origin, asked in release.to_policies(request):
-                        escalating.start_or_record(request, origin, asked)
-                    release.commit(request)
+                    released.commit(self._request(tx, sender), release)
             except Exception as error:
                 self._note_fault(tx, error)
                 faulty.append(release.key)

@@ -34,7 +34,11 @@ _SENT_SOONER = "Withdrawn: the alarm has been reported again, for an earlier tim
 
 def group_key(alarm: KeyedAlarm, policy_id: int | None = None) -> str:
     """That of its history for a policy, or else for its other recipients."""
-    return alarms.key_for(alarm.account_id, policy_id, KeyedNotice.over(alarm.key).key)
+    return group_key_for(alarm.account_id, alarm.key, policy_id)
+
+
+def group_key_for(account_id: int, key: str, policy_id: int | None = None) -> str:
+    return alarms.key_for(account_id, policy_id, KeyedNotice.over(key).key)
 
 
 def escalations_of(tx: Transaction, alarm: KeyedAlarm) -> list[Outline]:
@@ -145,6 +149,7 @@ def _page_or_count(request: Request, alarm: KeyedAlarm, page: Admitted) -> Messa
         if is_held_by_sender(first) and message.released_at < first.released_at:
             if not message.finished:
                 attempts.withdraw(tx, [first.id], _SENT_SOONER, {}, request.now)
+                alert_groups.forget_page(tx, first.id)
         elif _stands_for(first, message):
             recent.count_repeat(tx, first.id, message.expires_at)
             repeat = transitions.repeated(message.but(code=""), first, request.now)

@@ -34,7 +34,7 @@ def resolve(request: Request, origin: Origin, resolution: Resolution) -> Accepte
         return Accepted([], again=True)
     group = keyed.group_key(alarm)
     alarms.track(request, group, KeyedNotice.over(key))
-    paged, ended = list(alert_groups.untold(tx, group).values()), []
+    paged, ended = alert_groups.firing_pages(tx, group), []
     outlines = keyed.escalations_of(tx, alarm)
     for outline in outlines:
         ended += _end(request, outline.id)

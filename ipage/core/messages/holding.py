@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from attrs import astuple, evolve
 
 from ipage.core.request import Request
+from ipage.model.alarm import KeyedNotice
 from ipage.model.duty import Rota
 from ipage.model.hold import Hold, party_of
 from ipage.model.message import Destination, Submission
@@ -21,7 +22,7 @@ def plan(request: Request, submissions: Sequence[Submission]) -> list[Hold | Non
     alike: dict[object, list[int]] = defaultdict(list)
     for place, asked in enumerate(submissions):
         if request.actor.rate_limit or _is_for_later(request, asked):
-            alike[_but_whom(asked)].append(place)
+            alike[_but_whom(asked), _alarm_keys(asked)].append(place)
     for places in alike.values():
         pages = [submissions[place] for place in places]
         holds = (
@@ -43,6 +44,11 @@ def _but_whom(asked: Submission) -> Submission:
     return evolve(asked, to=_ANYBODY, also=(), reference=0, pass_code="", alarm=None)
 
 
+def _alarm_keys(asked: Submission) -> tuple[str, ...]:
+    """Each has its own hold, since a page that is added can belong to only one."""
+    return (asked.alarm.name,) if isinstance(asked.alarm, KeyedNotice) else ()
+
+
 def _reached(pages: Iterable[Submission]) -> list[Destination]:
     return [to for asked in pages for to in (asked.to, *asked.also)]
 
@@ -52,8 +58,8 @@ def _until_its_time(request: Request, pages: list[Submission]) -> Hold | None:
     named = [to.via.id if to.via else to.contact_id for to in _reached(pages)]
     if (hold := _hold(pages, named)) is None:
         return None
-    whom = hold.entry_ids, hold.addresses, hold.served
-    identity = request.actor.id, astuple(_but_whom(pages[0])), whom
+    whom, keys = (hold.entry_ids, hold.addresses, hold.served), _alarm_keys(pages[0])
+    identity = request.actor.id, astuple(_but_whom(pages[0])), whom, *keys
     return evolve(hold, key=hashlib.sha256(ascii(identity).encode()).hexdigest()[:32])
 
 

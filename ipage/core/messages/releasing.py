@@ -92,29 +92,30 @@ class Release:
         origin = Origin(request.actor, page.connection, page.client)
         return [(origin, readdressing.asked_again(page, to)) for to in policies]
 
-    def commit(self, request: Request) -> None:
-        """It changes nothing if it is out of date."""
+    def commit(self, request: Request) -> list[Message]:
+        """Return the pages that it adds or changes: none, if it is out of date."""
         tx = request.tx
         if (hold := self._current_hold(tx)) is None:
-            return
+            return []
         if newcomers := [step.newcomer for step in self.steps if step.newcomer]:
             holds.set_served(tx, self.key, [*hold.served, *newcomers])
-        unchanged = []
+        changed, unchanged = [], []
         for step in self.steps:
             if step.draft is not None:
-                self._store(request, step, step.draft)
+                changed.append(self._store(request, step, step.draft))
             elif step.cause:
-                attempts.withdraw(tx, [step.page_id or 0], step.cause, {}, request.now)
+                ids = [step.page_id or 0]
+                changed += attempts.withdraw(tx, ids, step.cause, {}, request.now)
             elif step.page_id:
                 unchanged.append(step.page_id)
         holds.let_go(tx, unchanged)
         holds.forget_if_over(tx, self.key)
+        return changed
 
-    def _store(self, request: Request, step: _Step, draft: Message) -> None:
+    def _store(self, request: Request, step: _Step, draft: Message) -> Message:
         [page] = messages.by_ids(request.tx, [step.page_id or self.model_id])
         if step.page_id is not None:
-            readdressing.commit(request, page, draft)
-            return
+            return readdressing.commit(request, page, draft)
         added = draft.but(
             code=submission.real_code(request, draft),
             received_at=page.received_at,
@@ -125,7 +126,7 @@ class Release:
             # After a restore, the page may have been added and sent before.
             possible_duplicate=page.possible_duplicate,
         )
-        submission.store(request, [added])
+        return submission.store(request, [added])[0]
 
 
 def plan(request: Request, hold: Hold, pages: list[Message]) -> list[Release]:

@@ -11,6 +11,7 @@ from ipage.core.jobs.owed_pages import OwedPages
 from ipage.interfaces import CarrierDown, MessageRefused, Priority, Scope
 from ipage.model.alarm import Resolution, check_key, notice_for
 from ipage.model.codes import State
+from ipage.model.directory import Group
 from ipage.model.duty import Policy, Rota, Step
 from ipage.model.escalation import Standing
 from ipage.model.order import Order
@@ -166,6 +167,62 @@ class PlainRecipientTests(AlarmCase):
         now = self.clock.seconds()
         self.assertEqual(self.write(alarms.forget_some, now + 29 * 86400), 0)
         self.assertEqual(self.write(alarms.forget_some, now + 31 * 86400), 1)
+
+
+class HeldPageTests(AlarmCase):
+    def hold(self, to, text="a", **details):
+        self.report(text, to, hold_until=self.clock.seconds() + 30, **details)
+
+    def release(self):
+        self.clock.run_for(32)
+
+    def rota_of(self, member):
+        start = datetime.fromtimestamp(self.clock.seconds(), UTC).replace(tzinfo=None)
+        return self.add(Rota(name="Duty", members=(member,), start=start))
+
+    def test_the_end_reaches_those_who_were_paged_when_a_group_has_changed(self):
+        crew = self.add(Group(name="Crew", contacts=(self.ids[0],)))
+        self.hold("Crew")
+        self.hold("Crew", key="other")
+        self.act(entries.save, evolve(crew, contacts=tuple(self.ids[1:])))
+        self.release()
+        self.assertCountEqual(self.heard(), [(BO, "a"), (CY, "a")] * 2)
+        for key in KEY, "other":
+            self.report("b", "Crew", key=key)
+            self.resolve(key)
+            ends = [(BO, "RESOLVED: b"), (CY, "RESOLVED: b")]
+            self.assertCountEqual(self.heard(), ends)
+
+    def test_one_who_left_before_it_was_sent_hears_nothing(self):
+        crew = self.add(Group(name="Crew", contacts=tuple(self.ids[:2])))
+        self.hold("Crew")
+        self.act(entries.save, evolve(crew, contacts=(self.ids[1],)))
+        self.release()
+        self.resolve()
+        self.assertEqual(self.heard(), [(BO, "a"), (BO, "RESOLVED: a")])
+
+    def test_an_escalation_that_it_comes_to_ends_with_the_alarm(self):
+        rota = self.rota_of(self.ids[2])
+        self.hold("Duty")
+        self.act(entries.save, evolve(rota, members=(self.policy.id,)))
+        self.release()
+        self.resolve()
+        self.assertIs(self.escalation().state, Standing.RESOLVED)
+        self.assertEqual(self.heard(), [(ANN, "a"), (ANN, "RESOLVED: a")])
+
+    def test_a_held_raise_does_not_hide_that_someone_has_been_paged(self):
+        self.report("a")
+        self.hold("Ann", "b", priority=Priority.CRITICAL)
+        self.resolve()
+        self.release()
+        self.assertEqual(self.heard(), [(ANN, "a"), (ANN, "RESOLVED: b")])
+
+    def test_one_that_is_brought_forward_and_still_held_ends_in_silence(self):
+        self.report("a", hold_until=self.clock.seconds() + 60)
+        self.hold("Ann")
+        self.resolve()
+        self.release()
+        self.assertEqual(self.heard(), [])
 
 
 class PolicyTests(AlarmCase):

@@ -492,9 +492,10 @@ class SlicedTests(WhomCase):
         commit, stored = releasing.Release.commit, []
 
         def slow_commit(release, request):
-            commit(release, request)
+            changed = commit(release, request)
             stored.append(len(release.steps))
             self.clock.rightNow += 1
+            return changed
 
         self.patch(releasing.Release, "commit", slow_commit)
         self.sweeper.startService()
