@@ -11,7 +11,6 @@ from attrs import evolve
 from twisted.internet.defer import Deferred
 from twisted.internet.endpoints import clientFromString
 from twisted.internet.interfaces import IStreamClientEndpoint
-from twisted.python.failure import Failure
 
 from ipage.client._channel import (
     CHANNELS,
@@ -294,10 +293,7 @@ class Client:
         return await self._record(Command.OBJ_NEW, topic, layout)
 
     async def save(self, entry: Entry) -> None:
-        """
-        @raise RequestFailed: If something depends on the object as it is; so too for
-            `delete`. iPP does not report every other refusal: load to see.
-        """
+        """iPP does not say if it refuses this, or `delete` or `assign`: load to see."""
         topic, layout = _object(type(entry))
         await self._tell(Command.OBJ_SAVE, topic, self._format(layout, entry))
 
@@ -386,16 +382,9 @@ class Client:
         return answer
 
     async def _tell(self, command: Command, topic: Topic, body: str) -> None:
-        """Make a request that only an error answers, and wait for its effect."""
-        channel, refusals = self._channel, list[Failure]()
-        answer = channel.expect(channel.tell(command, topic, body), command)
-        answer.addErrback(refusals.append)
-        try:
-            await self.sync()
-            for refusal in refusals:
-                refusal.raiseException()
-        finally:
-            answer.cancel()
+        """Make a request that has no answer, and wait until it has been dealt with."""
+        self._channel.tell(command, topic, body)
+        await self.sync()
 
     async def _records(
         self, command: Command, topic: Topic, layout: Record[T], body: str = ""

@@ -208,8 +208,9 @@ class Matcher:
     def _add(self, entry: E, *, any_name: bool = False) -> E:
         if not any_name:
             entries.check_name(entry)
-        for cls in (Rota, Policy):
-            if self._scope.named(cls, entry.name):
+        # A name that pages somebody today must not become ambiguous.
+        for cls in (Group if isinstance(entry, Contact) else Contact, Rota, Policy):
+            if any(other.id > 0 for other in self._scope.named(cls, entry.name)):
                 raise Conflict(f"There is already a {cls.noun} {quote(entry.name)}.")
         entries.check_limits(entry)
         owner, system = self._request.actor.name, self._scope.system

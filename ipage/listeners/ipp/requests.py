@@ -6,7 +6,6 @@ from twisted.internet.defer import CancelledError
 from twisted.logger import Logger
 
 from ipage.core.accounts.passwords import weakness
-from ipage.core.directory.directory_only import NotInDirectory
 from ipage.core.history import report_mail
 from ipage.core.intake import ordering
 from ipage.core.request import Request, source_of
@@ -18,7 +17,7 @@ from ipage.model.alarm import Resolution, check_key
 from ipage.model.codes import ConnectionType
 from ipage.model.edit import Edit
 from ipage.model.message import Origin
-from ipage.model.refusal import AccountDisabled, Conflict, Refusal, printable, quote
+from ipage.model.refusal import AccountDisabled, Refusal, printable, quote
 from ipage.wire.ipp import extras, layouts, logins
 from ipage.wire.ipp.codes import (
     SEND,
@@ -204,9 +203,6 @@ async def answer(link: Link, account: Account, request: Frame) -> None:
                 account=account.name,
                 cause=printable(str(error).replace("\n", " ")),
             )
-            # The client knows nothing of these causes, and takes the edit for done.
-            if isinstance(error, Conflict | NotInDirectory):
-                link.refuse(request, str(error)[:_LONGEST_TEXT])
         elif isinstance(error, Malformed):
             raise
         else:

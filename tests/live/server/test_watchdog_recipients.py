@@ -59,10 +59,10 @@ async def test_the_api_and_the_console(site):
 
 
 @ensureDeferred
-async def test_ipp(site, log):
+async def test_ipp_whose_edits_are_never_answered(site, log):
     peer = await site.ipp()
-    assert await peer.kind("OBJ_DEL", "00", "1") == "TCP_ERROR 19"
-    assert await peer.kind("OBJ_SAVE", "00", "1,Anne,ops,0,5,1,") == "TCP_ERROR 19"
+    peer.tell("OBJ_DEL", "00", "1")
+    peer.tell("OBJ_SAVE", "00", "1,Anne,ops,0,5,1,")
     assert (await peer.ask("LOAD", "00", "")).body.startswith("1,Ann,")
     assert sum("The watchdog pages" in formatEvent(event) for event in log) == 2
 

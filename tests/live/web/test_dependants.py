@@ -130,24 +130,6 @@ async def test_the_console(site):
 
 
 @ensureDeferred
-async def test_ipp_cannot_confirm(site):
-    peer = await site.ipp()
-    refusal = await peer.ask("OBJ_DEL", "00", "1")
-    assert (refusal.command, EMPTY in refusal.body) == ("TCP_ERROR", True)
-    assert (await peer.ask("LOAD", "00", "")).body.startswith("1,Ann,")
-    client = await connect(reactor, site.endpoint("ipp"), "ops", PASSWORD)
-    [team] = await client.load(Group)
-    with pytest.raises(RequestFailed, match='used by rota "Duty"'):
-        await client.save(evolve(team, contacts=()))
-    await client.save(evolve(team, notes="Nights"))
-    site.ok("account", "set", "ops", "--directory-only")
-    [ann] = await client.load(Contact)
-    with pytest.raises(RequestFailed, match="kept to the shared directory"):
-        await client.save(evolve(ann, address="6"))
-    await client.close()
-
-
-@ensureDeferred
 async def test_the_log_says_that_ipp_cannot_take_a_rota_out(site, log):
     site.ok("group", "add", "All", *OPS)
     peer = await site.ipp()
@@ -158,6 +140,25 @@ async def test_the_log_says_that_ipp_cannot_take_a_rota_out(site, log):
     said = " ".join(map(formatEvent, log))
     assert 'Group "All" now pages a rota' in said
     assert 'Group "All" keeps the groups and rotas inside it' in said
+
+
+@ensureDeferred
+async def test_ipp_cannot_confirm(site, log):
+    peer = await site.ipp()
+    peer.tell("OBJ_DEL", "00", "1")
+    assert (await peer.ask("LOAD", "00", "")).body.startswith("1,Ann,")
+    client = await connect(reactor, site.endpoint("ipp"), "ops", PASSWORD)
+    [team] = await client.load(Group)
+    await client.save(evolve(team, contacts=()))
+    assert await client.load(Group) == [team]
+    site.ok("account", "set", "ops", "--directory-only")
+    [ann] = await client.load(Contact)
+    await client.save(evolve(ann, address="6"))
+    assert await client.load(Contact) == [ann]
+    await client.close()
+    said = " ".join(map(formatEvent, log))
+    for cause in EMPTY, 'used by rota "Duty"', "kept to the shared directory":
+        assert cause in said
 
 
 @pytest.mark.parametrize(

@@ -190,6 +190,17 @@ class Preview(PlanCase):
         [warning] = self.bring(WHOLE, "All,,,,,,group,Duty (rota),").warnings
         self.assertIn('no such rotas: "Duty" of "All"', warning)
 
+    def test_a_name_in_use_is_not_made_ambiguous(self):
+        self.bring(WHOLE, "Jo,1,c1,Night,,,contact,,")
+        rows = "night,2,c1,,,,contact,,", "Al,3,c1,JO,,,contact,,"
+        self.assertEqual(
+            self.plan(WHOLE, *rows).problems,
+            {
+                2: 'There is already a group "night".',
+                3: 'There is already a contact "JO".',
+            },
+        )
+
     def test_namesakes_are_known_by_address_before_number(self):
         rows = "Jo,1,c1,,,,contact,,1", "Jo,2,c1,,,,contact,,2"
         self.assertIn("ambiguous", self.bring(WHOLE, *rows).warnings[0])
