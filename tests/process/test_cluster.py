@@ -17,7 +17,7 @@ from twisted.web.server import NOT_DONE_YET, Site
 
 from ipage.core.dispatch.node import GRACE_SECONDS
 from ipage.store.cluster import DISCONNECTED_SECONDS
-from ipage.testing import HttpAnswer, TapTerminal
+from ipage.testing import GsmModem, HttpAnswer, TapTerminal
 from ipage.timing import sleep
 from tests import postgresql
 from tests.api import Api
@@ -170,6 +170,31 @@ async def test_one_node_at_a_time_sends_events_and_the_other_takes_over(pair):
     await pair.servers[sender].stop("KILL")
     await until(lambda: len(scada.ids) >= 92, 45)
     assert scada.ids[81:92] == [82, *range(82, 92)]
+
+
+@ensureDeferred
+async def test_each_notice_leaves_once_by_the_node_that_has_the_modem(pair):
+    site, modem = pair.a, GsmModem(reactor)
+    await pair.start(
+        {"type": "gsm", "name": "sms", "device": "modem"},
+        devices=[{"name": "modem", "node": "b", "port": str(site.pty(modem).path)}],
+    )
+    crew = {f"P{n}": f"+44770090010{n}" for n in range(5)}
+    for line in [
+        *(f"contact add {n} --carrier sms --address {a}" for n, a in crew.items()),
+        "group add Crew " + " ".join(f"--contact {name}" for name in crew),
+        "policy add Out --step Crew 60 --needs 2 --tell-others",
+    ]:
+        site.ok(*line.split(), "--account=ops")
+    await Api(site).send("Out", "Flood")
+    await until(lambda: len(modem.sent) == 5 and not site.json("queue"), 45)
+    modem.receive(crew["P0"], "ack 1001")
+    await until(lambda: len(modem.sent) >= 6, 45)
+    await Api(site).ok("POST", "escalations/1001/acknowledge", {"by": "P1"})
+    await until(lambda: len(modem.sent) >= 9 and not site.json("queue"), 45)
+    told = sorted(sms.number for sms in modem.sent[5:])
+    assert told == [crew[name] for name in ("P0", "P2", "P3", "P4")]
+    assert set(modem.texts[6:]) == {"ipage notice: 1001 was acknowledged by P0, P1."}
 
 
 @ensureDeferred
