@@ -53,6 +53,7 @@ async def test_a_question_is_counted_resent_and_cancelled(world, carrier):
     api = Api(world)
     await api.send(TO, "Coming?", choices=["Yes", "No"])
     await all_sent(world, 3)
+    await says(carrier, 0, "Yes, 20 min")
     await says(carrier, 0, "Yes, <b>20</b> min")
     batch = await api.ok("GET", "batches/1")
     assert (batch["states"], batch["choices"]) == (
@@ -67,7 +68,7 @@ async def test_a_question_is_counted_resent_and_cancelled(world, carrier):
 
     operator = await Operator(world).log_in()
     for path in "/batches/1", "/messages/1", "/messages":
-        assert "Yes, &lt;b&gt;20" in (await operator.get(path)).text
+        assert "Yes, &lt;b&gt;20" in (await operator.get(path)).text, path
     await gatherResults(
         [
             Deferred.fromCoroutine(operator.does("/batches/1/resend", once="a")),
