@@ -67,7 +67,7 @@ async def test_a_question_is_counted_resent_and_cancelled(world, carrier):
         assert "Yes, <b>20</b> min" in shown
 
     operator = await Operator(world).log_in()
-    for path in "/batches/1", "/messages/1", "/messages":
+    for path in "/batches/1", "/messages/1", "/messages?batch=1":
         assert "Yes, &lt;b&gt;20" in (await operator.get(path)).text, path
     await gatherResults(
         [
