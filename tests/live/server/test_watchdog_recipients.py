@@ -40,7 +40,8 @@ def test_a_command(site, command):
 
 def test_an_import(site):
     sheet = site.folder / "contacts.csv"
-    sheet.write_text("name,carrier,address,groups\nBo,site,6,Ann\n")
+    rows = "name,carrier,address,ipage_kind", "Bo,site,6,contact", "Ann,,,contact"
+    sheet.write_text("\n".join(rows))
     assert "watchdog" in site.cli("contact", "import", sheet, *OPS).output
     assert names(site) == ["Ann"]
 
