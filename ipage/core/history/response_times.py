@@ -1,9 +1,11 @@
 """How long people take to acknowledge, by policy."""
 
 import math
+from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
+from typing import NamedTuple
 
 from attrs import Factory, astuple, define, fields, frozen
 
@@ -16,6 +18,8 @@ from ipage.model.escalation import Escalation, Standing
 from ipage.model.responder import Answer
 from ipage.store import escalation_history
 from ipage.store.escalation_history import Outcome
+
+_BAND_ENDS = (60, 120, 300, 600, 1800)
 
 
 @frozen(kw_only=True)
@@ -42,6 +46,14 @@ class PolicyTimes:
     median_seconds: float | None
     p90_seconds: float | None
     longest_seconds: float | None
+
+
+class Band(NamedTuple):
+    """How many were acknowledged after more than `over` seconds, and `within`."""
+
+    over: int
+    within: int | None
+    escalations: int
 
 
 @define
@@ -73,12 +85,32 @@ def by_policy(
     counts: Callable[[Outcome], bool] = lambda outcome: True,
 ) -> list[PolicyTimes]:
     """Of those that the actor may see, and that began in the span. By name."""
+    return _by_name(request, _tallies(request, span, counts))
+
+
+def with_bands(request: Request, span: Span) -> tuple[list[PolicyTimes], list[Band]]:
+    """The same, and how the times of all policies together are spread."""
+    tallies = _tallies(request, span, lambda outcome: True)
+    times = chain.from_iterable(tally.seconds for tally in tallies.values())
+    counts = Counter(bisect_left(_BAND_ENDS, seconds) for seconds in times)
+    edges = zip((0, *_BAND_ENDS), (*_BAND_ENDS, None), strict=True)
+    bands = [Band(*pair, counts[place]) for place, pair in enumerate(edges)]
+    return _by_name(request, tallies), bands
+
+
+def _tallies(
+    request: Request, span: Span, counts: Callable[[Outcome], bool]
+) -> dict[int | None, _Tally]:
     tx, scope = request.tx, acknowledging.scope_of(request)
     tallies: dict[int | None, _Tally] = defaultdict(_Tally)
     for outcome in escalation_history.open_during(tx, span.since, span.before, scope):
         is_void = outcome.state is Standing.CANCELLED and not outcome.has_run_out
         if outcome.began_at in span and counts(outcome) and not is_void:
             tallies[outcome.policy_id].add(outcome)
+    return tallies
+
+
+def _by_name(request: Request, tallies: dict[int | None, _Tally]) -> list[PolicyTimes]:
     found = [_summed(request, id, tally) for id, tally in tallies.items()]
     return sorted(found, key=lambda row: (row.policy.casefold(), row.policy_id or 0))
 

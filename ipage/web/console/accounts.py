@@ -23,18 +23,20 @@ screens = Screens()
 
 @screens.get("/accounts")
 async def accounts(visit: Visit) -> Answer:
-    wanted = visit.form.search.casefold()
+    wanted, role = visit.form.search.casefold(), visit.form.text("role")
 
     def gather(request: Request) -> Values:
         found = [
             each
             for each in account_admin.every(request)
             if wanted in f"{each.name} {each.display_name} {each.role or ''}".casefold()
+            and role in ("", each.role or "none")
         ]
         skip = visit.form.number("skip", "place") or 0
         shown = found[skip : skip + ROWS]
         return {
             "accounts": shown,
+            "roles": list(Role),
             "contacts": {a.id: ties.contact_name(request.tx, a) for a in shown},
             "total": len(found),
             "skip": skip,

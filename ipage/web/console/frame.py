@@ -43,6 +43,7 @@ def _sections(request: Request, names: Mapping[str, TypeName]) -> dict[str, list
             Tab("Carriers", "/carriers"),
             Tab("Heartbeats", "/heartbeats"),
             Tab("Reaching nobody", "/unreached"),
+            Tab("Response times", "/response-times"),
             Tab("Events", "/events", shown=request.sees_everything),
             Tab("iPP clients", "/clients", Permission.MANAGE_CONNECTIONS),
         ],
