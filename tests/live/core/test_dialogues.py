@@ -61,7 +61,8 @@ async def test_a_second_answer_acknowledges_and_closes_all(world, service, start
         ("which ward?", False),
         ("ack 1001", True),
     ]
-    assert sorted(world.history("state")) == ["read", "sent"]
+    states = [page["state"] for page in world.history() if not page["notice"]]
+    assert sorted(states) == ["read", "sent"]
 
 
 @ensureDeferred
