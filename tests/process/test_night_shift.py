@@ -51,8 +51,11 @@ async def test_an_alert_reaches_a_person_past_a_dead_terminal_and_a_crash(world)
     await until(lambda: world.json("escalation", "show", 1001)["acknowledged_by"])
 
     first = {"Ann": "+447700900101", "Bo": "+447700900102"}[on_duty]
-    assert [sms.number for sms in modem.sent] == [first, "+447700900103"]
-    assert all(re.search("Boiler.*Reply ack 1001", t, re.S) for t in modem.texts)
+    # The notice that confirms it may have left by now.
+    sent = zip(modem.sent, modem.texts, strict=True)
+    pages = [(sms.number, text) for sms, text in sent if "ipage notice:" not in text]
+    assert [number for number, _ in pages] == [first, "+447700900103"]
+    assert all(re.search("Boiler.*Reply ack 1001", text, re.S) for _, text in pages)
     escalation = world.json("escalation", "show", 1001)
     assert escalation["acknowledged_by"].startswith("Cy")
     # With no next step on disk, the third person can never be paged.
