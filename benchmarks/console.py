@@ -1,9 +1,13 @@
 """
 Time the console's screens with 10,000 contacts and a million messages from today.
 
-    python -m benchmarks.console
+    python -m benchmarks.console            every screen, and then the board
+    python -m benchmarks.console --board    the board alone
 """
 
+import argparse
+import copy
+import os
 import re
 import socket
 import statistics
@@ -20,6 +24,11 @@ from ipage.store.location import Location
 
 CONTACTS = 10_000
 MESSAGES = 1_000_000
+BOARDS = 20
+ROTAS = 10
+# As in live.js.
+POLL_SECONDS = 1.5
+POLLS = 8
 CONFIG = """
 [server]
 state_dir = "."
@@ -50,7 +59,8 @@ SCREENS = [
 
 
 class Client:
-    def __init__(self, port):
+    def __init__(self, port, server_pid):
+        self.server_pid = server_pid
         self._connection, self._cookie, self._csrf = (
             HTTPConnection("127.0.0.1", port),
             "",
@@ -70,6 +80,11 @@ class Client:
         self._cookie = answer.getheader("Set-Cookie", self._cookie).partition(";")[0]
         return text
 
+    def in_another_window(self):
+        other = copy.copy(self)
+        other._connection = HTTPConnection("127.0.0.1", self._connection.port)
+        return other
+
     def time(self, path, **fields):
         taken = []
         for _ in range(25):
@@ -88,7 +103,7 @@ def serving(config, port):
     with subprocess.Popen(argv, stdout=subprocess.PIPE, text=True) as server:
         try:
             next(line for line in server.stdout if "ipage is ready" in line)
-            yield Client(port)
+            yield Client(port, server.pid)
         finally:
             server.terminate()
 
@@ -115,15 +130,59 @@ def multiply(folder):
         """)
 
 
-def main(folder):
+def add_arrivals(folder):
+    """Twenty messages from contacts, which nobody has dealt with."""
+    with (
+        closing(Location(folder, None).open()) as connection,
+        connection.transaction(write=True) as tx,
+    ):
+        sql = """
+            INSERT INTO arrivals
+                (carrier_id, carrier, key, sender, text, reference, received_at)
+            VALUES (1, 'site', ?, ?, 'I cannot come', '', ?)
+        """
+        tx.run_many(sql, [(str(n), f"555{n:04}", time.time()) for n in range(20)])
+
+
+def add_rotas_and_policy(ipage):
+    owner = "--account", "ops"
+    for n in range(ROTAS):
+        members = "--member", f"Bleep {n}", "--member", f"Bleep {n + 100}"
+        ipage("rota", "add", f"Rota {n}", *owner, *members, "--start", "2020-01-01")
+    steps = "--step", "Rota 1", "60", "--step", "Rota 2", "60"
+    ipage("policy", "add", "Arrest", *owner, *steps)
+
+
+def cpu_seconds(pid):
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def watch_boards(first):
+    """The server's whole CPU time, idle work and all, while boards ask for news."""
+    boards = [first.in_another_window() for _ in range(BOARDS)]
+    used, start = cpu_seconds(first.server_pid), time.monotonic()
+    for number, board in enumerate(boards * POLLS, 1):
+        board.ask("/board")
+        time.sleep(max(0, start + number * POLL_SECONDS / BOARDS - time.monotonic()))
+    used = cpu_seconds(first.server_pid) - used
+    print(
+        f"{BOARDS} open boards: {used / (POLLS * POLL_SECONDS):.1%} of a core, "
+        f"{1000 * used / (BOARDS * POLLS):.1f} ms of CPU for each refresh"
+    )
+
+
+def main(folder, only_board):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     config = folder / "ipage.toml"
     config.write_text(CONFIG.format(port=port))
 
-    def ipage(*argv, input):
+    def ipage(*argv, input=""):
         argv = [sys.executable, "-m", "ipage.cli", "--config", config, *argv]
-        subprocess.run(argv, input=input, text=True, check=True)
+        subprocess.run(
+            argv, input=input, text=True, check=True, stdout=subprocess.DEVNULL
+        )
 
     ipage("account", "add", "ops", "--admin", "--password-stdin", input="secret")
     rows = "".join(f"Bleep {n},555{n:04},site,All\n" for n in range(CONTACTS))
@@ -135,19 +194,28 @@ def main(folder):
         "ops",
         input=f"name,address,carrier,groups\n{rows}",
     )
+    add_rotas_and_policy(ipage)
     with serving(config, port) as client:
         client.ask("/send", to="Bleep 1", text="Please attend ward 4, bed ", once=1)
         while "is-sent" not in client.ask("/recent"):
             time.sleep(0.1)
+        for bed in range(3):
+            client.ask("/send", to="Arrest", text=f"Bed {bed}", once=1)
     multiply(folder)
+    add_arrivals(folder)
     with serving(config, port) as client:
         print(" median slowest  (ms)")
-        for path in SCREENS:
+        for path in [] if only_board else SCREENS:
             client.time(path)
-        for to in ("Bleep 1", "All"):
+        for to in [] if only_board else ["Bleep 1", "All"]:
             client.time("/preview", to=to, text="Hello")
+        client.time("/board")
+        watch_boards(client)
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--board", action="store_true")
+    only_board = parser.parse_args().board
     with tempfile.TemporaryDirectory() as name:
-        main(Path(name))
+        main(Path(name), only_board)

@@ -12,6 +12,7 @@ from urllib.parse import parse_qsl, urlsplit
 from attrs import Factory, define, frozen
 from twisted.internet.defer import Deferred
 
+from ipage.core.history.board.alarms import AlarmProgress
 from ipage.core.history.board.rotas import DutyList
 from ipage.core.history.board.sender_names import SenderNames
 from ipage.core.history.traffic import Traffic
@@ -56,6 +57,7 @@ class Premises:
     alerts: AlertSettings
     dlr_prefixes: tuple[UrlPrefix, ...] = ()
     traffic: Traffic = Factory(Traffic)
+    alarm_progress: AlarmProgress = Factory(AlarmProgress)
     duty_list: DutyList = Factory(DutyList)
     sender_names: SenderNames = Factory(SenderNames)
 

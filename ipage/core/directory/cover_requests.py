@@ -156,13 +156,23 @@ def _untaken(request: Request, id: int) -> tuple[CoverRequest, Rota]:
     return wanted, entries.get(request, Rota, wanted.rota_id)
 
 
+def one(request: Request, id: int) -> Asked:
+    """@raise Refusal: Unless it is open."""
+    wanted, _ = _untaken(request, id)
+    for asked in _named(request, [wanted]):
+        if asked.is_open:
+            return asked
+    raise Conflict("That duty is over, or has already gone to somebody else.")
+
+
 def take(request: Request, id: int, member: int | None = None) -> list[str]:
     """
     Make the cover, and return sentences that describe it.
 
     @param member: The stand-in, if not the actor's own contact.
     """
-    wanted, rota = _untaken(request, id)
+    wanted = one(request, id).request
+    rota = entries.get(request, Rota, wanted.rota_id)
     member = member or request.own_contact
     if member is None:
         raise Refusal("Say who will take the duty.")
@@ -170,8 +180,6 @@ def take(request: Request, id: int, member: int | None = None) -> list[str]:
         raise Forbidden("You may take a duty only for yourself.")
     if member == wanted.contact_id:
         raise Refusal("That is who has asked for cover.")
-    if wanted.ends_at <= request.now or not _is_theirs(request, rota, wanted):
-        raise Conflict("That duty is over, or has already gone to somebody else.")
     start, end = _period(request, rota, wanted)
     covered = cover.arrange(request, rota.id, member, start, end, wanted.contact_id)
     name = recipients.name_of(request, member)

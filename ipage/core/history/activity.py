@@ -27,12 +27,11 @@ from ipage.model.preferences import DELETE_OLD, Period, SentQuery
 from ipage.model.refusal import Forbidden, NotFound, Refusal
 from ipage.model.report import Column
 from ipage.model.responder import Verdict
-from ipage.store import escalations, history, news, preferences, traffic
+from ipage.store import escalations, history, news, preferences
 
 T = TypeVar("T")
 Worded = TypeVar("Worded", InboxRecord, EscalationRecord)
 
-LATELY_SECONDS = 600
 MAX_PRESSING = 100
 # Of each text in a list on a screen.
 SHOWN_CHARACTERS = 1000
@@ -130,12 +129,6 @@ def newest(
     return Part(views.of_messages(request.tx, found, request.zone), rest)
 
 
-def lately_in_vain(request: Request) -> dict[State, int]:
-    since = request.now - LATELY_SECONDS
-    account_id, contact_id = request.visible_account, request.own_contact
-    return traffic.lately_in_vain(request.tx, account_id, since, contact_id)
-
-
 def receipts(request: Request, id: int) -> list[Handover]:
     """What has been heard of each fragment that a carrier took."""
     return news.handovers_of(request.tx, visible(request, id).id)
@@ -182,13 +175,17 @@ def resend(request: Request, origin: Origin, id: int, once: Once | None) -> Acce
     return slices.at_most(request, once, make)
 
 
-def inbox(request: Request, limit: int, before: int | None) -> Part[InboxRecord]:
+def require_inbox(request: Request) -> None:
     """It is nobody's, so it is for those who may see everybody's messages."""
     if not request.sees_everything:
         raise Forbidden(
             f'"{request.actor.name}" is no operator, '
             f"and lacks the permission {label(Permission.SET_SYSTEM_REPORTS)}."
         )
+
+
+def inbox(request: Request, limit: int, before: int | None) -> Part[InboxRecord]:
+    require_inbox(request)
     fetch = partial(views.of_inbox, request.tx, request.zone)
     found = _newest_first(lambda most, end: fetch(most, end)[::-1], before)
     return _first_part(found, limit)

@@ -1,15 +1,15 @@
-"""Activity: messages, escalations, the inbox, and the account's own duty."""
+"""Activity: messages, escalations and the inbox."""
 
 from functools import partial
 
 from attrs import evolve
 
-from ipage.core.accounts import ties
-from ipage.core.directory import own_duty, recipients
+from ipage.core.directory import recipients
 from ipage.core.escalation import acknowledging, cancellation, verdicts
 from ipage.core.history import activity, answering, progress, resends, sends
 from ipage.core.history.batches import cancel as batch_cancel
 from ipage.core.history.batches import people
+from ipage.core.history.board import failed, received
 from ipage.core.history.sends import Send
 from ipage.core.history.views import MessageRecord
 from ipage.core.messages import resending
@@ -81,6 +81,7 @@ async def message(visit: Visit, id: int) -> Answer:
             "can_see_batch": people.can_see(request, found.batch),
             "can_cancel": activity.can_cancel(request, id),
             "can_resend": activity.can_resend(request, id),
+            "dealt": failed.dealt_with(request, id),
             "can_reply": answering.can_reply(request, id),
             "advice": partial(wording.advice, found),
             "copies": resends.later_copies(request, id),
@@ -130,21 +131,18 @@ async def resend(visit: Visit, id: int) -> Answer:
 @screens.get("/inbox")
 async def inbox(visit: Visit) -> Answer:
     before = visit.form.id("before")
-    return await visit.show(
-        "inbox.html", lambda request: {"part": activity.inbox(request, ROWS, before)}
-    )
 
-
-@screens.get("/duty")
-async def duty(visit: Visit) -> Answer:
     def gather(request: Request) -> Values:
+        part = activity.inbox(request, ROWS, before)
+        ids = [message.id for message in part.items]
+        names = visit.call.premises.sender_names
         return {
-            "contact": ties.contact_name(request.tx, request.actor),
-            "duties": own_duty.coming(request),
-            "days": own_duty.DAYS,
+            "part": part,
+            "sender_names": names.of(request, received.by_ids(request, ids)),
+            "dealings": received.dealings(request, ids),
         }
 
-    return await visit.show("duty.html", gather)
+    return await visit.show("inbox.html", gather)
 
 
 @screens.get("/escalations")

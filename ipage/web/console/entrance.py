@@ -7,7 +7,7 @@ from attrs import evolve
 from ipage.core.accounts import sessions
 from ipage.core.request import asked_through
 from ipage.model.refusal import Refusal, Throttled
-from ipage.web.console import cookie, rendering
+from ipage.web.console import cookie, frame, rendering
 from ipage.web.console.fields import Form, query_of
 from ipage.web.console.visit import Screens, Visit, go_to
 from ipage.web.exchange import Answer, Call, Rejected, as_texts, fields_in
@@ -56,7 +56,9 @@ async def log_in(call: Call) -> Answer:
         status = 429 if isinstance(error, Throttled) else 403
         return await _login_page(call, form, str(error), status)
     wanted = form.text("next")
-    answer = go_to(call, wanted if _OUR_PATH.fullmatch(wanted) else "/")
+    answer = go_to(
+        call, wanted if _OUR_PATH.fullmatch(wanted) else frame.home_of(account)
+    )
     return evolve(answer, headers={**answer.headers, **cookie.setting(call, secret)})
 
 

@@ -7,14 +7,17 @@ from typing import Any, NamedTuple
 
 from ipage.core.admin import carrier_admin
 from ipage.core.directory import entries, preferences
-from ipage.core.history import activity, overview
+from ipage.core.history import overview
+from ipage.core.history.board import received
+from ipage.core.history.board.attention import COUNTED, Attention
 from ipage.core.request import Request
-from ipage.model.account import Permission
+from ipage.model.account import Account, Permission, Role
 from ipage.model.directory import Contact, Folder, Group, Template, TypeName
 from ipage.model.duty import Policy, Rota
 from ipage.model.health import CarrierHealth
 from ipage.model.report import Report
 from ipage.model.schedule import Schedule
+from ipage.web.exchange import Call
 
 KINDS = (Contact, Group, Folder, Template, Schedule, Rota, Policy, Report)
 
@@ -26,14 +29,26 @@ class Tab(NamedTuple):
     shown: bool = True
 
 
+def home_of(account: Account) -> str:
+    """Where it lands on logging in."""
+    return "/duty" if account.role is Role.RESPONDER and account.contact_id else "/"
+
+
 def _sections(request: Request, names: Mapping[str, TypeName]) -> dict[str, list[Tab]]:
+    lands_on_duty = home_of(request.actor) == "/duty"
     return {
+        "Your duty": [Tab("Your duty", "/duty", shown=lands_on_duty)],
         "Send": [Tab("Send", "/")],
+        "Board": [Tab("Board", "/board")],
         "Messages": [
             Tab("Messages", "/messages"),
             Tab("Escalations", "/escalations"),
             Tab("Inbox", "/inbox", shown=request.sees_everything),
-            Tab("Your duty", "/duty", shown=request.actor.contact_id is not None),
+            Tab(
+                "Your duty",
+                "/duty",
+                shown=request.actor.contact_id is not None and not lands_on_duty,
+            ),
         ],
         "Directory": [
             *(Tab(names[cls.noun].plural, f"/{cls.plural()}") for cls in KINDS),
@@ -65,7 +80,10 @@ def type_names(request: Request) -> dict[str, TypeName]:
 
 
 def around(
-    request: Request, path: str, health: Mapping[int, CarrierHealth]
+    request: Request,
+    call: Call,
+    health: Mapping[int, CarrierHealth],
+    waiting: Attention,
 ) -> dict[str, Any]:
     names, paused = type_names(request), carrier_admin.paused(request.tx)
     sections = {
@@ -73,7 +91,7 @@ def around(
         for title, tabs in _sections(request, names).items()
         if (allowed := [tab for tab in tabs if tab.shown and request.may(tab.needs)])
     }
-    here = "/" + path.split("/")[1]
+    here = "/" + call.path.split("/")[1]
     ailing: dict[str, list[str]] = {"down": [], "suspect": [], "paused": []}
     for route in request.routes:
         status, _ = overview.status_of(route, health.get(route.id), paused=False)
@@ -93,11 +111,20 @@ def around(
         "section": next(
             (k for k, tabs in sections.items() if here in [t.path for t in tabs]), None
         ),
-        "pressing": activity.pressing(request),
-        "in_vain": activity.lately_in_vain(request),
-        "lately": activity.LATELY_SECONDS,
+        "home": home_of(request.actor),
+        "attention": waiting,
+        "pressing": waiting.alarms,
+        "counted_most": COUNTED,
+        "latest_sender": _latest_sender(request, call, waiting),
         "ailing": ailing,
     }
+
+
+def _latest_sender(request: Request, call: Call, waiting: Attention) -> str:
+    for message in received.by_ids(request, waiting.incoming[:1]):
+        name = call.premises.sender_names.of(request, [message])[message.id]
+        return name or message.sender or "an unknown sender"
+    return ""
 
 
 def when(request: Request, moment: datetime | float, seconds: bool = True) -> str:

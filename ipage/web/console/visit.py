@@ -14,10 +14,12 @@ from attrs import evolve, frozen
 from twisted.internet.defer import Deferred
 
 from ipage.core.accounts import sessions
+from ipage.core.history.board import attention
 from ipage.core.request import Request, source_of
 from ipage.core.switchboard import StoreError, Switchboard
 from ipage.model.account import Account
 from ipage.model.edit import DryRun, Unconfirmed
+from ipage.model.health import CarrierHealth
 from ipage.model.message import Origin
 from ipage.model.order import Once
 from ipage.model.refusal import AccountDisabled, LoginRefused, Refusal
@@ -63,6 +65,12 @@ class Visit:
     @property
     def origin(self) -> Origin:
         return self.call.origin(self.account)
+
+    @property
+    def health(self) -> dict[int, CarrierHealth]:
+        """Of each carrier. Only the reactor's thread may ask."""
+        switchboard = self.switchboard
+        return {route.id: switchboard.health(route) for route in switchboard.routes}
 
     def read(
         self,
@@ -129,8 +137,7 @@ class Visit:
         @param urgent: Someone needs it to send or to acknowledge, so it must not
             wait behind searches. It must be little work.
         """
-        switchboard = self.switchboard
-        health = {each.id: switchboard.health(each) for each in switchboard.routes}
+        switchboard, health = self.switchboard, self.health
         common = {
             "form": self.form,
             "link": self.link,
@@ -142,8 +149,10 @@ class Visit:
         }
 
         def render(request: Request) -> Answer:
-            around = frame.around(request, self.call.path, health)
-            values = {**common, **around, **gather(request)}
+            own = gather(request)
+            waiting = own.get("attention") or attention.gather(request, health)
+            around = frame.around(request, self.call, health, waiting)
+            values = {**common, **around, **own}
             return evolve(rendering.page(template, values, status), urgent=urgent)
 
         return await (self.read(render) if urgent else self.search(render))

@@ -187,7 +187,7 @@ async def test_a_folder_reaches_each_once_and_reports_whom_it_cannot(world, site
     said = await notice(ops, "/send", to="ward", text="x")
     assert said.startswith("Queued for 2 people. Not sent to Vacant: ")
     assert world.history("contact") == ["Ward 4 nurse", "Vacant", "Night porter"]
-    assert "1 message failed in the last 10 min" in (await ops.get("/pulse")).words
+    assert "1 failure not dealt with" in (await ops.get("/pulse")).words
     await ops.refused("/send", to=["ward", "Typo"], text="x")
 
 

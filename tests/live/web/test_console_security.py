@@ -1,6 +1,7 @@
 """What keeps the console to those who may use it."""
 
 import re
+from datetime import UTC, datetime, timedelta
 from urllib.parse import urlencode
 
 import pytest
@@ -26,6 +27,7 @@ GUARDED = [
 ]
 # What an account with no permissions may use, on its own things or shared ones.
 FOR_ANYONE = re.compile(
+    r"\w+ /board.*|POST /rotas/<int:id>/ask-for-cover|\w+ /cover-requests/.*|"
     r"GET /(|pulse|recent|suggestions|carriers|settings|contacts/export|reports/.*/csv)"
     r"|GET /(contacts|groups|folders|templates|schedules|rotas|policies|reports)"
     r"(/<int:id>)?"
@@ -137,7 +139,10 @@ async def test_hostile_text_stays_text_on_every_screen(world, site):
     _, sms = site
     console.add_people(world, *BOSS, "--system")
     add_the_rest(world, (*BOSS, "--system"), HOSTILE)
+    world.ok("account", "set", "boss", "--role", "admin", "--contact", "#1")
     boss = await Operator(world).log_in("boss")
+    tomorrow = f"{datetime.now(UTC) + timedelta(days=2):%FT%R}"
+    await boss.does("/rotas/8/ask-for-cover", until=tomorrow, note=HOSTILE)
     await boss.does(
         "/contacts/1", name=HOSTILE, notes=HOSTILE, carrier=2, address=HOSTILE
     )
@@ -163,7 +168,7 @@ async def test_hostile_text_stays_text_on_every_screen(world, site):
     query = "?q=%3Ci+x%3D%27%22%3E%3Cscript%3E&to=%231"
     paths = [path_of(rule) for method, rule in GUARDED if method == "GET"]
     pages = [await boss.get(path + query) for path in paths]
-    assert {each.status for each in pages} == {200}
+    assert {each.status for each in pages} == {200}, [p.cause for p in pages if p.cause]
     pages += [
         await boss.post("/preview", to=["#1", "#5", f"?{HOSTILE}"], text=HOSTILE),
         await boss.post("/send", to=f"?{HOSTILE}", text="x"),

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection
 
+from ipage.core.history import activity
 from ipage.core.request import Request
-from ipage.model.account import Permission
 from ipage.store import incoming
 from ipage.store.failures import Dealt
 from ipage.store.incoming import Received as Received
@@ -22,8 +22,7 @@ def by_ids(request: Request, ids: Collection[int]) -> list[Received]:
 
 def deal_with(request: Request, ids: Collection[int]) -> int:
     """Return how many of them nobody had dealt with yet."""
-    if not request.sees_everything:
-        request.require(Permission.SET_SYSTEM_REPORTS)
+    activity.require_inbox(request)
     return incoming.mark(request.tx, ids, request.actor.name, request.now)
 
 

@@ -106,10 +106,13 @@ const forms = (() => {
     announce(form, "posting");
     const answer = await ask(form, button, more);
     announce(form, "posted", answer);
-    if (answer?.ok && button?.matches("[data-stay]")) {
-      // Nothing was saved, so what has been typed must stay.
+    if (answer?.ok && button?.closest("[data-stay]")) {
+      // What has been typed must stay, and a new page might not be allowed to sound.
       form.ariaBusy = "false";
-      return answer.file ? download(answer.file) : tell(answer.json.notice, false);
+      if (answer.file) return download(answer.file);
+      if (form.closest("[data-live]")) form.reset();
+      tell(answer.json.notice, Boolean(answer.json.grave));
+      return live.refresh();
     }
     if (answer?.ok && answer.json) {
       // It stays busy until the next page is here.

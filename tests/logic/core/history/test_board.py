@@ -113,7 +113,7 @@ class IncomingTests(BoardCase):
         shown = self.board().incoming
         self.say("Two")
         self.assertEqual(self.board(self.account).incoming, [])
-        self.assertIn("lacks", self.refused(received.deal_with, shown))
+        self.assertIn("no operator", self.refused(received.deal_with, shown))
         self.assertEqual(self.act(received.deal_with, shown, who=self.night), 1)
         self.assertEqual(self.act(received.deal_with, shown, who=self.day), 0)
         self.assertEqual(self.texts(), ["Two"])

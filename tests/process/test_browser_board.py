@@ -1,0 +1,143 @@
+"""The board, its sound and a responder's page, in Chromium."""
+
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from pytest_twisted import ensureDeferred
+
+from ipage.interfaces import Incoming, MessageRefused
+from tests import axe, console
+from tests.browser import ENTER, TAB, Browser
+from tests.console import Operator
+from tests.peers import PASSWORD
+from tests.world import until
+
+pytestmark = pytest.mark.slow
+
+SHARED = "--account", "boss", "--system"
+REFRESH = "await live.refresh()"
+COUNT_TONES = """
+    window.tones = 0;
+    const start = OscillatorNode.prototype.start;
+    OscillatorNode.prototype.start = function (at) { tones++; start.call(this, at); };
+"""
+
+
+@pytest.fixture
+def sms(world):
+    _, carrier = console.start(world)
+    console.add_people(world, *SHARED)
+    start = f"{datetime.now(UTC) - timedelta(days=2):%F}"
+    members = "--member", "#1", "--member", "#2"
+    world.ok("rota", "add", "Nights", *SHARED, *members, "--start", start)
+    return carrier
+
+
+async def log_in(browser, name):
+    await browser.open("/login")
+    await browser.type("[name=name]", f"{name}{TAB}{PASSWORD}{ENTER}")
+    await browser.sees("Live", "#link")
+
+
+async def sees_soon(browser, words, selector="body"):
+    await browser.script(REFRESH)
+    await browser.sees(words, selector)
+
+
+@ensureDeferred
+async def test_news_sounds_until_seen_and_stays_until_dealt_with(world, sms):
+    world.ok("account", "set", "ops", "--role", "operator")
+    colleague, browser = await Operator(world).log_in(), await Browser(world).start()
+    await log_in(browser, "boss")
+    # A page that the browser opens by itself, as on a wall, has had no click.
+    await browser.open("/board")
+    await browser.script(COUNT_TONES)
+    await browser.sees("blocked sound", "#sound-state")
+
+    sms.error = MessageRefused("No such subscriber")
+    await colleague.does("/send", to="Duty consultant", text="Theatre 2", priority=1)
+    await colleague.does("/send", to="Cardiac arrest", text="Bed 12")
+    await until(lambda: world.history("state") == ["failed", "sent"])
+    await sees_soon(browser, "No such subscriber", "#failures")
+    await browser.sees("Ward 4 nurse", "#alarms")
+    await browser.sees("Duty consultant", "#alarms")
+    assert await browser.script("return tones") == 0
+    await browser.click("Board", "h1")
+    await browser.sees("Sound is on")
+    await browser.until("return tones > 0")
+
+    keys = await browser.value("#seen [name=keys]")
+    await colleague.does("/board/seen", keys=keys)
+    await browser.script(REFRESH)
+    await browser.until("return !sound.isWanted()")
+    await browser.sees("1 failure not dealt with, critical", "#attention")
+
+    await browser.script("tones = 0")
+    text = "I cannot come"
+    await sms.mailroom.incoming(Incoming(key="1", sender="+447700900123", text=text))
+    await sees_soon(browser, f"Duty consultant: {text}", "#incoming")
+    await browser.until("return tones > 0")
+    assert await axe.violations(browser) == []
+    await browser.click("Seen", "#seen button")
+    await browser.until("return !sound.isWanted()")
+    await browser.click("Board", "h1")
+    await browser.until("return !document.getElementById('seen') && !steady.isBehind()")
+
+    await browser.click("Dealt with", "#incoming button")
+    await colleague.does("/messages/1/resend")
+    await browser.click("Board", "h1")
+    await sees_soon(browser, "By boss", "#dealt-with")
+    await browser.sees("By ops", "#dealt-with")
+    assert text not in (await colleague.get("/pulse")).words
+    assert await browser.faults() == []
+
+
+@ensureDeferred
+async def test_all_dealt_with_leaves_what_came_since(world, sms):
+    async def say(text):
+        await sms.mailroom.incoming(Incoming(key=text, sender="5", text=text))
+
+    await say("One")
+    await say("Two")
+    browser = await Browser(world).start()
+    await log_in(browser, "boss")
+    await browser.open("/board")
+    button = await browser.sees("All these dealt with", "#incoming button")
+    await browser.script("arguments[0].focus()", button)
+    await say("Three")
+    await browser.script(REFRESH)
+    await browser.keys(ENTER)
+    await browser.sees("Marked 2 messages", "#notice")
+    words = (await (await Operator(world).log_in("boss")).get("/board")).words
+    assert "Message from 5" in words and "New 5: Three" in words
+
+
+@ensureDeferred
+async def test_a_responder_declines_and_asks_for_cover(world, sms):
+    world.add_account("porter")
+    for name, contact in ("ops", "#1"), ("porter", "#2"):
+        world.ok("account", "set", name, "--role", "responder", "--contact", contact)
+    boss = await Operator(world).log_in("boss")
+    await boss.does("/send", to="Cardiac arrest", text="Bed 12")
+    browser = await Browser(world).start()
+    await browser.ask("/window/rect", width=390, height=844)
+    await log_in(browser, "ops")
+    await browser.click("Decline", "#alarms button")
+    await until(lambda: world.json("escalation", "list")[0]["declined"] == 1)
+
+    await browser.open("/duty")
+    await browser.click("Ask for cover", "summary")
+    await browser.type("[name=note]", "Flu")
+    assert await axe.violations(browser) == []
+    await browser.keys(ENTER)
+    await browser.sees("the duty is still yours", "#own-requests")
+    words = (await boss.get("/board")).words
+    assert "Ward 4 nurse asks for cover" in words and "Nights : Ward 4 nurse" in words
+
+    await browser.click("Your duty", "h1")
+    await log_in(browser, "porter")
+    await browser.click("I will take it")
+    await browser.click("I will take it", "dialog button")
+    await browser.sees("Cover by Night porter", "#notice")
+    assert "Nights : Night porter" in (await boss.get("/board")).words
+    assert await browser.faults() == []
