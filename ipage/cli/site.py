@@ -21,6 +21,7 @@ from ipage.cli.owner import as_owner_of
 from ipage.cli.suspension import suspension_postponed
 from ipage.core.accounts import accounts
 from ipage.core.directory.graph.guard import guarded
+from ipage.core.dispatch import waking
 from ipage.core.dispatch.carrier_service import Host
 from ipage.core.messages.failover import Failover
 from ipage.core.request import Request
@@ -117,6 +118,7 @@ class Site(ExitStack):
             attempt = self.edit.attempt()
             with guarded(evolve(self._request(routes, tx, _ANYONE), edit=attempt)):
                 yield tx
+            waking.announce_added(tx, self.reactor.seconds())
         self.edit.warn(*attempt.warnings)
 
     @contextmanager

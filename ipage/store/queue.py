@@ -254,6 +254,15 @@ def make_due(tx: Transaction, id: int, now: float) -> None:
     tx.run("UPDATE messages SET due_at = ? WHERE id = ? AND state = 'queued'", now, id)
 
 
+def make_ready_ones_due(tx: Transaction, ids: list[int], now: float) -> None:
+    """Like `make_due`, but one that is waiting for a later time keeps that."""
+    sql = f"""
+        UPDATE messages SET due_at = ?
+        WHERE id {tx.among} AND state = 'queued' AND due_at IS NULL
+    """
+    tx.run(sql, now, json.dumps(ids))
+
+
 def next_due(tx: Transaction) -> float | None:
     due: float | None = tx.value(
         "SELECT min(due_at) FROM messages WHERE due_at IS NOT NULL"
