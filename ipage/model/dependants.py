@@ -19,6 +19,7 @@ class Configured:
     @ivar carrier: Where a bare address among them goes.
     @ivar is_essential: Its account cannot be disabled, even by force.
     @ivar maker_id: For a heartbeat, the account in whose place the site runs it.
+    @ivar beats: For a rule, the name of the heartbeat that it beats.
     @ivar labels: What to call those of its recipients that are ids.
     """
 
@@ -31,6 +32,7 @@ class Configured:
     is_essential: bool = False
     heartbeat_id: int | None = None
     maker_id: int | None = None
+    beats: str | None = None
     labels: Mapping[str, str] = field(factory=dict, eq=False)
 
     @property

@@ -46,6 +46,11 @@ def with_places(config: Config) -> Iterator[tuple[Configured, Place, str]]:
                 priority=rule.priority or Priority.NORMAL,
             )
             yield user, place, "to" if rule.to else ""
+        elif rule.heartbeat:
+            user = Configured(
+                title=rule.title, table=place.title, account="", beats=rule.heartbeat
+            )
+            yield user, place, ""
 
 
 def _of_listener(listener: ListenerConfig) -> Iterator[Configured]:

@@ -23,6 +23,7 @@ from ipage.model.heartbeat import (
 from ipage.model.message import MAX_DETAIL
 from ipage.model.refusal import Conflict, Forbidden, Refusal, quote, storable
 from ipage.store import heartbeats
+from ipage.store.objects import fold
 from ipage.store.transaction import Transaction
 
 MAX_HEARTBEATS = 2000
@@ -174,6 +175,12 @@ def resume(request: Request, name: str) -> HeartbeatRecord:
 
 def remove(request: Request, name: str) -> None:
     heartbeat = _editable(request, name)
+    for user in request.configured:
+        if user.beats and fold(user.beats) == fold(heartbeat.name):
+            request.warn(
+                f"Each message for {user.title} will fail, since it beats this "
+                f"heartbeat. Change {user.table} in the configuration."
+            )
     beats.end_alarm(request, heartbeat, "has been removed.")
     heartbeats.delete(request.tx, heartbeat)
     _audit(request, "Removed", heartbeat, [])

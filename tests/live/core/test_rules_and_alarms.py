@@ -6,6 +6,7 @@ import pytest
 from pytest_twisted import ensureDeferred
 from twisted.internet import reactor
 from twisted.internet.defer import Deferred, gatherResults
+from twisted.internet.task import deferLater
 
 from ipage.interfaces import Refused
 from ipage.model.account import ALL_PERMISSIONS
@@ -184,6 +185,26 @@ async def test_an_embedding_program_and_the_commands_share_an_accounts_keys(worl
     assert [alarm["text"] for alarm in world.json("alarm", "list")] == ["39%"]
     world.ok("alarm", "resolve", "tank", "--account=ops", "--text=Full")
     await until(lambda: sent(world) == ["41%", "RESOLVED: 40%", "39%", "Full"])
+
+
+@ensureDeferred
+async def test_an_idle_server_sends_what_a_command_has_queued(world):
+    world.start()
+    await world.server.pager("ops").page("site:1", "41%", alarm="tank")
+    await until(lambda: sent(world))
+    # Time for the carrier to find its line empty, and to wait.
+    await deferLater(reactor, 0.2)
+    world.ok("alarm", "resolve", "tank", "--account=ops")
+    await until(lambda: sent(world) == ["41%", "RESOLVED: 41%"])
+
+
+def test_removing_a_heartbeat_warns_of_the_rule_that_beats_it(world):
+    world.configure({"type": "discard"})
+    add_rules(world, {"sender": "*", "heartbeat": "WEIR"})
+    for name, warnings in ("other", 0), ("weir", 1):
+        world.ok("heartbeat", "add", name, "--every=1h", "--to=site:1")
+        removed = world.cli("heartbeat", "remove", name)
+        assert (removed.exit_code, removed.output.count("[[rule]] #1")) == (0, warnings)
 
 
 @pytest.mark.slow
