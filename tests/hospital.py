@@ -125,6 +125,10 @@ async def start(world):
     await sms.mailroom.incoming(
         Incoming(key="1", sender="07700900104", text="I cannot come in on Monday")
     )
+    rota = world.json("rota", "show", "Medical on call", "--account", "boss")["id"]
+    jo = await Operator(world).log_in("jo")
+    away = {"since": day(1).replace(" ", "T"), "until": day(2).replace(" ", "T")}
+    await jo.does(f"/rotas/{rota}/ask-for-cover", **away, note="At a wedding")
     await world.ipp()
     await until(lambda: world.history("state")[-1] == "sent")
     return boss

@@ -37,6 +37,7 @@ def _ids(world):
     with closing(world.location.open()) as store, store.transaction(write=False) as tx:
         ids["accounts"] = accounts.named(tx, "jo").id
     return ids | {
+        "cover-requests": 1,
         "messages": messages[-1]["id"],
         "batches": messages[-2]["batch"],
         "escalations": max(message["escalation_id"] or 0 for message in messages),

@@ -165,10 +165,13 @@ async def test_hostile_text_stays_text_on_every_screen(world, site):
     await boss.does("/send", to="#5", text=HOSTILE)
     await sms.mailroom.incoming(Incoming(key="1", sender=f"{HOSTILE}2", text=HOSTILE))
 
-    query = "?q=%3Ci+x%3D%27%22%3E%3Cscript%3E&to=%231"
+    world.ok(
+        "heartbeat", "add", "beat", "--every", "1h", "--to", "#1", "--text", HOSTILE
+    )
+    query = "?q=%3Ci+x%3D%27%22%3E%3Cscript%3E&to=%231&name=beat"
     paths = [path_of(rule) for method, rule in GUARDED if method == "GET"]
     pages = [await boss.get(path + query) for path in paths]
-    assert {each.status for each in pages} == {200}, [p.cause for p in pages if p.cause]
+    assert {each.status for each in pages} == {200}
     pages += [
         await boss.post("/preview", to=["#1", "#5", f"?{HOSTILE}"], text=HOSTILE),
         await boss.post("/send", to=f"?{HOSTILE}", text="x"),
