@@ -137,3 +137,15 @@ def _add_event(request: Request, type: EventType, heartbeat: Heartbeat) -> None:
     request.tx.add_event(
         Event(type, request.now, data, account_id=heartbeat.account_id)
     )
+
+
+def ids_by_name(request: Request) -> dict[str, int]:
+    return {heartbeat.name: heartbeat.id for heartbeat in heartbeats.every(request.tx)}
+
+
+def name_of(request: Request, id: int) -> str:
+    """For a screen, which may be older than a heartbeat that has taken the name."""
+    for name, its_id in ids_by_name(request).items():
+        if its_id == id:
+            return name
+    raise NotFound("That heartbeat has been removed, so nothing was done.")

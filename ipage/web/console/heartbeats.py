@@ -1,9 +1,12 @@
 """Heartbeats: how each is, and adding, changing, pausing and removing them."""
 
+from collections.abc import Callable
+from functools import partial
+
 from attrs import asdict, evolve, fields_dict
 
 from ipage.core.request import Request
-from ipage.core.triggers import heartbeats
+from ipage.core.triggers import beats, heartbeats
 from ipage.core.triggers.heartbeats import HeartbeatRecord, HeartbeatSettings
 from ipage.model.codes import Priority
 from ipage.web.console import versions
@@ -32,6 +35,7 @@ async def every(visit: Visit) -> Answer:
             "total": len(found),
             "skip": skip,
             "step": ROWS,
+            "ids": beats.ids_by_name(request),
             "may_add": heartbeats.may_add(request),
         }
 
@@ -54,6 +58,7 @@ async def edit(visit: Visit) -> Answer:
         heartbeat = heartbeats.one(request, visit.form.text("name"))
         return {
             "heartbeat": heartbeat,
+            "id": beats.ids_by_name(request)[heartbeat.name],
             "version": versions.of(_settings_of(heartbeat)),
             "recipients": [asdict(Choice(to, to, "")) for to in heartbeat.to],
         }
@@ -100,21 +105,29 @@ async def add(visit: Visit) -> Answer:
     return visit.done("/heartbeats", f"Added {added.name}.")
 
 
+async def _act(
+    visit: Visit, rule: Callable[[Request, str], object], did: str
+) -> Answer:
+    def act(request: Request) -> str:
+        id = visit.form.id("id")
+        name = beats.name_of(request, id) if id else visit.form.text("name")
+        rule(request, name)
+        return name
+
+    return visit.done("/heartbeats", f"{did} {await visit.write(act)}.")
+
+
 @screens.post("/heartbeats/pause")
 async def pause(visit: Visit) -> Answer:
-    form = visit.form
-    paused = await visit.write(heartbeats.pause, form.text("name"), form.text("length"))
-    return visit.done("/heartbeats", f"Paused {paused.name}.")
+    rule = partial(heartbeats.pause, length=visit.form.text("length"))
+    return await _act(visit, rule, "Paused")
 
 
 @screens.post("/heartbeats/resume")
 async def resume(visit: Visit) -> Answer:
-    resumed = await visit.write(heartbeats.resume, visit.form.text("name"))
-    return visit.done("/heartbeats", f"Resumed {resumed.name}.")
+    return await _act(visit, heartbeats.resume, "Resumed")
 
 
 @screens.post("/heartbeats/remove")
 async def remove(visit: Visit) -> Answer:
-    name = visit.form.text("name")
-    await visit.write(heartbeats.remove, name)
-    return visit.done("/heartbeats", f"Deleted {name}.")
+    return await _act(visit, heartbeats.remove, "Deleted")

@@ -8,7 +8,7 @@ from attrs import asdict, evolve
 
 from ipage.core.directory import catalogue, preferences, recipients
 from ipage.core.directory.catalogue import Listed, Search
-from ipage.core.history import sends
+from ipage.core.history import activity, sends
 from ipage.core.intake import composing, ordering
 from ipage.core.intake.composing import Draft
 from ipage.core.messages import slices
@@ -33,7 +33,10 @@ screens = Screens()
 
 
 def _recent(request: Request) -> Values:
-    return {"recent": sends.newest(request, RECENT).items}
+    return {
+        "recent": sends.newest(request, RECENT).items,
+        "held": activity.held_escalations(request),
+    }
 
 
 @screens.get("/")
