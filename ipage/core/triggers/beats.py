@@ -88,11 +88,16 @@ def attend(request: Request, id: int) -> None:
     if not heartbeat.has_alarm:
         _add_event(request, EventType.HEARTBEAT_SILENT, heartbeat)
     if not heartbeat.has_alarm or _is_unheard(request, heartbeat):
-        own_pages.store(request, _page(request, heartbeat))
+        page_silence(request, heartbeat)
     wait = min(max(heartbeat.quiet - heartbeat.period, FIRST_REPEAT), LONGEST_REPEAT)
     heartbeats.save(
         request.tx, evolve(heartbeat, has_alarm=True, check_at=heartbeat.quiet + wait)
     )
+
+
+def page_silence(request: Request, heartbeat: Heartbeat) -> None:
+    """While its alarm is open, this reaches only those who have not heard."""
+    own_pages.store(request, _page(request, heartbeat))
 
 
 def resumed(heartbeat: Heartbeat) -> Heartbeat:

@@ -151,6 +151,8 @@ def change(request: Request, name: str, settings: HeartbeatSettings) -> Heartbea
         _audit(request, "Changed", new, phrases)
     if new.period != old.period and new.state is not Pulse.SILENT:
         new = new.restarted(new.state)
+    if new.state is Pulse.SILENT and set(new.recipients) - set(old.recipients):
+        beats.page_silence(request, new)
     return record_of(request, heartbeats.save(request.tx, new))
 
 

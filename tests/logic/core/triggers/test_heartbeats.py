@@ -51,6 +51,14 @@ class HeartbeatCase(TriggerCase):
 
 
 class SilenceTests(HeartbeatCase):
+    def test_a_recipient_who_is_added_during_a_silence_is_paged(self):
+        self.watch_for()
+        self.clock.run_for(14)
+        self.act(heartbeats.change, "Plant", HeartbeatSettings(to=(PAGER, "c2:8")))
+        self.beat(then=1)
+        paged = [page.address for page in self.pager.tried]
+        self.assertEqual(paged, ["7", "8", "7", "8"])
+
     def test_it_pages_once_when_silent_and_once_when_back(self):
         self.watch_for(text="Ring the plant.")
         for _ in range(3):
