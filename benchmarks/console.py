@@ -26,9 +26,9 @@ CONTACTS = 10_000
 MESSAGES = 1_000_000
 BOARDS = 20
 ROTAS = 10
-# As in live.js.
-POLL_SECONDS = 1.5
-POLLS = 8
+# As in board.html.
+POLL_SECONDS = 2
+POLLS = 6
 CONFIG = """
 [server]
 state_dir = "."

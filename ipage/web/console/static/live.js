@@ -2,7 +2,7 @@
 "use strict";
 
 const live = (() => {
-  const PAUSE = 1500;
+  const PAUSE = Number(document.querySelector("[data-pause]")?.dataset.pause ?? 1500);
   const PATIENCE = 6000;
   const outage = document.getElementById("outage");
   const parse = (html) => new DOMParser().parseFromString(html, "text/html");
