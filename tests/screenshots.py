@@ -14,7 +14,7 @@ from twisted.internet.defer import Deferred
 from twisted.internet.task import react
 
 from tests import hospital, tour
-from tests.browser import TAB, Browser
+from tests.browser import TAB
 from tests.world import ROOT, World
 
 THEMES = "light", "dark"
@@ -85,8 +85,7 @@ async def main(options):
         world = World(Path(scratch))
         try:
             await hospital.start(world)
-            browser = await Browser(world).start()
-            await browser.log_in(options.account)
+            browser = await tour.browser_of(world, options.account)
             if options.readme:
                 await photograph_for_readme(browser)
             stops = [s for s in tour.stops(world) if re.search(options.only, s.name)]

@@ -6,7 +6,9 @@ from contextlib import closing
 
 from ipage.core.accounts import accounts
 from ipage.web.console import screens
+from tests.browser import ENTER, TAB, Browser
 from tests.hospital import day
+from tests.peers import PASSWORD
 
 DESK, PHONE = (1366, 768), (390, 844)
 
@@ -107,6 +109,15 @@ def stops(world):
         Stop("rota-with-hours", f"/rotas/{ids['rotas'] + 1}"),
         Stop("not-found", "/messages/999999"),
     ]
+
+
+async def browser_of(world, name):
+    """Wherever that account lands."""
+    browser = await Browser(world).start()
+    await browser.open("/login")
+    await browser.type("[name=name]", f"{name}{TAB}{PASSWORD}{ENTER}")
+    await browser.sees("", "header.bar")
+    return browser
 
 
 async def go_to(browser, stop):

@@ -4,7 +4,7 @@ import pytest
 from pytest_twisted import ensureDeferred
 
 from tests import axe, hospital, tour
-from tests.browser import TAB, Browser
+from tests.browser import TAB
 
 pytestmark = pytest.mark.slow
 
@@ -25,9 +25,7 @@ OF_LOOKS = "color-contrast", "link-in-text-block", "scrollable-region-focusable"
 
 async def browser_of(world, name):
     await hospital.start(world)
-    browser = await Browser(world).start()
-    await browser.log_in(name)
-    return browser
+    return await tour.browser_of(world, name)
 
 
 @ensureDeferred

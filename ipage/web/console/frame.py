@@ -20,6 +20,7 @@ from ipage.model.schedule import Schedule
 from ipage.web.exchange import Call
 
 KINDS = (Contact, Group, Folder, Template, Schedule, Rota, Policy, Report)
+_UNDER_TAB = {"/batches": "/messages", "/cover-requests": "/board"}
 
 
 class Tab(NamedTuple):
@@ -91,7 +92,8 @@ def around(
         for title, tabs in _sections(request, names).items()
         if (allowed := [tab for tab in tabs if tab.shown and request.may(tab.needs)])
     }
-    here = "/" + call.path.split("/")[1]
+    first = "/" + call.path.split("/")[1]
+    here = _UNDER_TAB.get(first, first)
     ailing: dict[str, list[str]] = {"down": [], "suspect": [], "paused": []}
     for route in request.routes:
         status, _ = overview.status_of(route, health.get(route.id), paused=False)
