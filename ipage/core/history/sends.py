@@ -96,15 +96,10 @@ def _rows(
 
 def _counted(request: Request, page: Message, size: int) -> Batch:
     if size <= _BIG:
-        return _in_brief(request, page.batch)
+        return counting.in_brief(request, page.batch, _NAMED)
     key = page.batch, page.received_at, batches.fingerprint(request.tx, page.batch)
     if (batch := _kept.get(key)) is None:
         if len(_kept) >= _MOST_KEPT:
             _kept.clear()
-        batch = _kept[key] = _in_brief(request, page.batch)
+        batch = _kept[key] = counting.in_brief(request, page.batch, _NAMED)
     return batch
-
-
-def _in_brief(request: Request, id: int) -> Batch:
-    batch = counting.whole(request, id)
-    return evolve(batch, people=batch.people[:_NAMED], unanswered=(), unreached=())

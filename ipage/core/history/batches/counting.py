@@ -1,5 +1,6 @@
 """Counting a batch: each person once, however often they were paged."""
 
+import heapq
 from collections import Counter
 from datetime import datetime
 
@@ -19,15 +20,20 @@ MAX_REPLY_TEXT = 1000
 
 
 def whole(request: Request, id: int) -> Batch:
-    return _count(request, id, names=True)
+    return _count(request, id, most_named=None)
 
 
 def counts(request: Request, id: int) -> Batch:
     """With nobody named."""
-    return _count(request, id, names=False)
+    return _count(request, id, most_named=0)
 
 
-def _count(request: Request, id: int, *, names: bool) -> Batch:
+def in_brief(request: Request, id: int, most_named: int) -> Batch:
+    """With only the first of its people."""
+    return _count(request, id, most_named=most_named)
+
+
+def _count(request: Request, id: int, *, most_named: int | None) -> Batch:
     tx, first = request.tx, people.first_page(request, id)
     # An escalation asks for an acknowledgement, which it counts itself.
     question = None if first.escalation_id else first.question
@@ -53,7 +59,14 @@ def _count(request: Request, id: int, *, names: bool) -> Batch:
         awaited=sum(person.may_be_reached for person in silent) if question else 0,
         escalations=tuple(sorted({page.escalation_id or 0 for page in pages} - {0})),
     )
-    named = everyone if names else []
+
+    def failures_first(person: Person) -> tuple[bool, bool, str]:
+        is_unreached = person.furthest.state in (State.FAILED, State.EXPIRED)
+        return not is_unreached, bool(person.replies), person.name.casefold()
+
+    named = everyone
+    if most_named is not None:
+        named = heapq.nsmallest(most_named, everyone, key=failures_first)
     return with_people(batch, [_record(request, person, question) for person in named])
 
 
