@@ -291,7 +291,7 @@ async def test_long_lists_come_in_pages_and_edits_keep_what_is_unseen(world, sit
     assert (await ops.get("/groups/4")).text.count('name="drop"') == 50
     await ops.does("/groups/4", name="Night team", drop=1, add="#3")
     assert "122 members" in (await ops.get("/groups")).words
-    assert (await ops.get("/contacts/export")).text.count(",contact,") == 123
+    assert len((await ops.get("/contacts/export")).text.splitlines()) == 124
 
 
 @ensureDeferred
