@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from itertools import groupby
 from urllib.parse import quote as percent_encode
 from urllib.parse import quote_plus, unquote
@@ -29,17 +30,19 @@ _JSON_ESCAPES = re.compile(r'(?:\\u[0-9A-Fa-f]{4}|\\["\\/bfnrt])+')
 
 def encodings(*secrets: str) -> list[str]:
     """Each as it is, and as a URL, a form, a header and JSON hold it."""
-    return [
-        encoded
-        for secret in secrets
-        for encoded in (
-            secret,
-            percent_encode(secret, safe="", errors="replace"),
-            quote_plus(secret, errors="replace"),
-            percent_encode(secret, bytes(range(0x20, 0x7F)), errors="replace"),
-            json.dumps(secret)[1:-1],
-        )
-    ]
+    return [encoded for secret in secrets for encoded in _encodings_of(secret)]
+
+
+# Every request's trace is masked, with the same few secrets.
+@lru_cache(maxsize=256)
+def _encodings_of(secret: str) -> tuple[str, ...]:
+    return (
+        secret,
+        percent_encode(secret, safe="", errors="replace"),
+        quote_plus(secret, errors="replace"),
+        percent_encode(secret, bytes(range(0x20, 0x7F)), errors="replace"),
+        json.dumps(secret)[1:-1],
+    )
 
 
 def hide_codes(codes: Iterable[str], text: str) -> str:
