@@ -4,7 +4,7 @@ import pytest
 from pytest_twisted import ensureDeferred
 
 from tests import axe, hospital, tour
-from tests.browser import TAB
+from tests.browser import TAB, Browser
 
 pytestmark = pytest.mark.slow
 
@@ -80,3 +80,29 @@ async def test_a_responder_arranges_cover_and_takes_it_back(world):
     await browser.type("[name=period]", "Last month")
     await browser.sees("No escalation in this period")
     assert await browser.faults() == []
+
+
+@ensureDeferred
+async def test_a_heartbeat_is_changed_and_paused_for_a_while(world):
+    browser = await browser_of(world, "boss")
+    await browser.open("/heartbeats")
+    await browser.click("backup")
+    await browser.type("[name=grace]", "2h")
+    await browser.click("Save")
+    await browser.sees("Saved backup.", "#notice")
+    await browser.click("Pause", "#heartbeat-backup button")
+    await browser.click("Pause", "dialog button")
+    await browser.sees("Paused", "#heartbeat-backup")
+    shown = world.json("heartbeat", "show", "backup")
+    assert (shown["grace"], shown["to"]) == ("2h", ["Site manager"])
+    assert shown["paused_until"]
+    assert await browser.faults() == []
+
+
+@ensureDeferred
+async def test_axe_notices_a_field_with_no_label(world):
+    world.start(http={})
+    browser = await Browser(world).start()
+    await browser.open("/login")
+    await browser.script("document.body.append(document.createElement('input'))")
+    assert [found.split(":")[0] for found in await axe.violations(browser)] == ["label"]
