@@ -1,13 +1,11 @@
-"""
-Checking a page's accessibility with Deque's axe-core.
+"""Checking a page's accessibility with Deque's axe-core, which Debian does not have."""
 
-Debian has no package of it. The folder axe-core holds axe.min.js from version 4.14.1 of
-the npm package, gzipped and otherwise unchanged, with its licences.
-"""
-
-import gzip
 from functools import cache
 from pathlib import Path
+
+from tests.world import missing
+
+_SCRIPT = Path("/usr/local/lib/node_modules/axe-core/axe.min.js")
 
 _RUN = """
     const grave = (violation) => ["serious", "critical"].includes(violation.impact);
@@ -20,8 +18,9 @@ _RUN = """
 
 @cache
 def _source():
-    path = Path(__file__).parent / "axe-core" / "axe.min.js.gz"
-    return gzip.decompress(path.read_bytes()).decode()
+    if not _SCRIPT.exists():
+        missing("axe-core: npm install --global --prefix /usr/local axe-core")
+    return _SCRIPT.read_text()
 
 
 async def violations(browser, *rules):

@@ -8,7 +8,7 @@ from attrs import astuple, evolve
 
 from ipage.core.directory import entries, report_plans
 from ipage.core.directory.periods import Span
-from ipage.core.escalation import acknowledging
+from ipage.core.escalation import acknowledging, cancellation
 from ipage.core.history import activity, response_times
 from ipage.interfaces import MessageRefused, Progress, Question, Receipt
 from ipage.model.codes import SentStatus, State
@@ -63,8 +63,8 @@ class ResponseTests(EscalationCase):
         self.write(acknowledging.resolve, self.escalation(ID + 3), began)
         self.alarm("held", hold_until=began + 100)
         self.alarm("still held", hold_until=began + 9999)
-        self.alarm("taken while held", hold_until=began + 9999)
-        self.ack(ID + 6)
+        self.alarm("cancelled while held", hold_until=began + 9999)
+        self.act(cancellation.by_account, ID + 6)
         self.wait(100)
         self.wait(10)
         self.write(acknowledging.resolve, self.escalation(ID + 2), began + 110)
