@@ -1,6 +1,7 @@
 """Taking a whole batch back, a slice at a time."""
 
 from functools import partial
+from secrets import token_hex
 
 from ipage.core.history import activity
 from ipage.core.history.batches import people
@@ -9,9 +10,11 @@ from ipage.core.messages import attempts, cancelling
 from ipage.core.request import Request
 from ipage.model.codes import SUCCESSFUL, UNFINISHED, State
 from ipage.model.message import Message
-from ipage.store import batches, messages, queue
+from ipage.model.order import Once
+from ipage.store import accounts, batches, messages, queue, recent
 
 _SLICE = 100
+_REMEMBERED_SECONDS = 3600
 
 
 def is_allowed(request: Request, id: int) -> bool:
@@ -41,7 +44,22 @@ async def cancel(read: Run, write: Run, id: int) -> int:
 
 
 def _begin(id: int, request: Request) -> None:
-    activity.begin_cancelling(request, f"batch {id}", people.first_page(request, id))
+    first = people.first_page(request, id)
+    activity.begin_cancelling(request, f"batch {id}", first)
+    if sender := accounts.by_id(request.tx, first.account_id):
+        mark = Once(_key(id), fingerprint=token_hex(8), seconds=_REMEMBERED_SECONDS)
+        recent.add_request(request.tx, sender, mark, {}, request.now)
+
+
+def latest_mark(id: int, request: Request) -> str | None:
+    """It is new after each cancel, so a resend can tell that one has overtaken it."""
+    sender = accounts.by_id(request.tx, people.first_page(request, id).account_id)
+    found = sender and recent.request(request.tx, sender, _key(id), request.now)
+    return found[0] if found else None
+
+
+def _key(id: int) -> str:
+    return f"cancelled batch {id}"
 
 
 def _pages(id: int, request: Request) -> list[int]:

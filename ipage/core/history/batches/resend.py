@@ -5,7 +5,7 @@ from functools import partial
 
 from attrs import Factory, define, evolve, frozen
 
-from ipage.core.history.batches import people
+from ipage.core.history.batches import cancel, people
 from ipage.core.history.batches.access import Run
 from ipage.core.history.batches.people import Person
 from ipage.core.messages import answers, resending, slices, submission
@@ -63,6 +63,7 @@ async def resend(
         return Outcome(earlier.messages)
     outcome = Outcome()
     under_way = _under_way(id, whom, once)
+    mark = await read(partial(cancel.latest_mark, id))
     wanted = await read(partial(_wanted, id, whom))
     begun = await read(partial(slices.earlier, once=under_way))
     first_id = begun.messages[0].id if begun and begun.messages else None
@@ -71,7 +72,7 @@ async def resend(
         parts, skipped = await read(partial(_plan, origin, some, first_id))
         outcome.skipped += skipped
         for part in filter(None, parts):
-            stored = await write(partial(_commit_and_note, part, under_way))
+            stored = await write(partial(_commit_and_note, id, mark, part, under_way))
             outcome.messages += stored.messages
             outcome.skipped += stored.skipped
     if begun or outcome.messages:
@@ -86,7 +87,13 @@ def _under_way(id: int, whom: Whom, once: Once | None) -> Once:
     return Once(f"resending batch {id} {whom}", seconds=RESUME_SECONDS)
 
 
-def _commit_and_note(copies: list[_Copy], under_way: Once, request: Request) -> Outcome:
+def _commit_and_note(
+    id: int, mark: str | None, copies: list[_Copy], under_way: Once, request: Request
+) -> Outcome:
+    """@param mark: Of the batch's latest cancel when the resend began."""
+    if cancel.latest_mark(id, request) not in (None, mark):
+        cause = "The batch has just been cancelled."
+        return Outcome(skipped=[Skipped(copy.name, cause) for copy in copies])
     outcome = _commit(copies, request)
     if outcome.messages:
         slices.at_most(request, under_way, lambda _: Accepted(outcome.messages[:1]))

@@ -307,6 +307,30 @@ class ResendTests(BatchCase):
             self.clock.rightNow += 600
         assert self.resend() == (["Ann", "Bo", "Cy"], [])
 
+    def test_a_cancel_stops_one_that_is_still_being_stored(self):
+        self.send()
+        self.patch(slices, "SLICE", 10)
+        boss = self.add_account("boss", ALL_PERMISSIONS)
+        read, write = self.access()
+        self.carrier.cancels += [False] * 20
+
+        async def write_then_cancel(rule):
+            result = await write(rule)
+            await cancel.cancel(*self.access(boss), 1)
+            return result
+
+        for _ in range(2):
+            outcome = self.finish(
+                resend.resend(read, write_then_cancel, self.origin, 1, Whom.UNANSWERED)
+            )
+            assert len(outcome.messages) == 1
+            causes = [person.cause for person in outcome.skipped]
+            assert causes == ["The batch has just been cancelled."] * 2
+            self.clock.run_for(1)
+            self.clock.rightNow += 600
+        paged, skipped = self.resend()
+        assert (sorted(paged), skipped) == (["Ann", "Bo", "Cy"], [])
+
     def test_one_who_cannot_be_paged_keeps_nobody_else_from_it(self):
         self.send()
         self.act(entries.put, evolve(self.people["Ann"], address=""))
