@@ -51,7 +51,9 @@ def prepare_rota(request: Request, old: Rota | None, new: Rota) -> Rota:
         if cover not in known:
             check_cover(request, new, cover)
     if max(len(new.members), len(overrides_to_come(request, new))) > MAX_MEMBERS:
-        raise Refusal(f"A rota may have {MAX_MEMBERS} turns, and as many overrides.")
+        raise Refusal(
+            f"A rota may have {MAX_MEMBERS} turns, and as many periods of cover."
+        )
     if old is None or new.roster != old.roster:
         _check_roster(request, old, new)
     to_come = without_the_past(request, new)
@@ -100,12 +102,12 @@ def check_cover(request: Request, rota: Rota, cover: Override) -> None:
     """For new cover, which is a mistake if it is over already."""
     checked_time(cover.start, "cover's start")
     if checked_time(cover.end, "cover's end") <= cover.start:
-        raise Refusal("An override must end after it starts.")
+        raise Refusal("Cover must end after it starts.")
     zone = zone_of(rota, request.zone)
     if seconds(cover.end, zone) <= seconds(cover.start, zone):
         raise Refusal(f"The clocks skip the time {period(cover)}.")
     if _is_over(request, rota, cover):
-        raise Refusal(f"That override ended at {cover.end:%F %R}.")
+        raise Refusal(f"That cover ended at {cover.end:%F %R}.")
 
 
 def _check_members(request: Request, rota: Rota) -> None:
