@@ -43,12 +43,12 @@ class Browser:
         self.site = f"http://127.0.0.1:{world.ports['http']}"
         self._world = world
 
-    async def start(self):
+    async def start(self, *more_flags):
         world, port = self._world, free_port()
         chromium = program("chromium", "chromium")
         driver = program("chromedriver", "chromium-driver")
         await world.spawn(driver, f"--port={port}").says("started successfully")
-        flags = [*_FLAGS, f"--user-data-dir={world.folder / 'profile'}"]
+        flags = [*_FLAGS, *more_flags, f"--user-data-dir={world.folder / 'profile'}"]
         if os.geteuid() == 0:
             flags.append("--no-sandbox")
         wanted = {

@@ -21,6 +21,25 @@ COUNT_TONES = """
     const start = OscillatorNode.prototype.start;
     OscillatorNode.prototype.start = function (at) { tones++; start.call(this, at); };
 """
+# The answer to a post is held until `answer()`, or never comes after `lose()`.
+HOLD_ANSWER = """
+    const [isDelivered] = arguments, real = fetch;
+    window.fetch = async (url, options) => {
+        if (options.method !== "POST") return real(url, options);
+        window.fetch = real;
+        const reply = isDelivered && await real(url, options);
+        return new Promise((done, fail) => {
+            window.answer = () => done(reply);
+            window.lose = fail;
+        });
+    };
+"""
+# The second half of a double press, on a button that has appeared under the first.
+SECOND_PRESS = """
+    arguments[0].dispatchEvent(
+        new MouseEvent("click", { detail: 2, bubbles: true, cancelable: true }));
+    return document.querySelector("dialog").open;
+"""
 
 
 @pytest.fixture
@@ -137,7 +156,79 @@ async def test_a_responder_declines_and_asks_for_cover(world, sms):
     await browser.click("Your duty", "h1")
     await log_in(browser, "porter")
     await browser.click("I will take it")
+    yes = await browser.sees("I will take it", "dialog button")
+    assert await browser.script(SECOND_PRESS, yes)
     await browser.click("I will take it", "dialog button")
     await browser.sees("Cover by Night porter", "#notice")
     assert "Nights : Night porter" in (await boss.get("/board")).words
+    assert await browser.faults() == []
+
+
+@ensureDeferred
+async def test_a_wall_screen_says_and_sounds_that_it_is_stale(world):
+    world.configure(http={})
+    server = await world.twistd()
+    world.ok("contact", "add", "Ann", *console.OPS, "--carrier", "site", "--address", 7)
+    world.ok("policy", "add", "Bleed", *console.OPS, "--step", "Ann", 5)
+    browser = await Browser(world).start("--autoplay-policy=no-user-gesture-required")
+    await log_in(browser, "ops")
+    await browser.open("/board")
+    await browser.script(COUNT_TONES)
+    await browser.sees("Sound is on")
+
+    await server.stop("KILL")
+    await browser.sees("This page has not changed since", "#outage")
+    await browser.sees("Not live", "#link")
+    await browser.sees("No alarm is waiting", ".stale #alarms")
+    await browser.until("return tones > 0")
+
+    await world.twistd()
+    await browser.sees("Live", "body:not(.stale) #link")
+    await browser.script("tones = 0")
+    await (await Operator(world).log_in()).does("/send", to="Bleed", text="Bed 12")
+    await sees_soon(browser, "Bed 12", "#alarms")
+    await browser.until("return tones > 0")
+    assert await browser.faults() == []
+
+
+@ensureDeferred
+async def test_a_slow_answer_silences_nothing_new_and_leaves_the_board_open(world, sms):
+    boss, browser = await Operator(world).log_in("boss"), await Browser(world).start()
+    await boss.does("/send", to="Cardiac arrest", text="Bed 12")
+    await log_in(browser, "boss")
+    await browser.open("/board")
+    await browser.script(HOLD_ANSWER, False)
+    await browser.click("Seen", "#seen button")
+    await browser.until("return Boolean(window.lose)")
+    await boss.does("/send", to="Cardiac arrest", text="Bed 13")
+    await browser.until(
+        "await live.refresh(); return attention.dataset.unseen.includes('alarm-1002')"
+    )
+    await browser.script("lose()")
+    await browser.sees("did not answer", "#notice")
+    assert await browser.script("return sound.isWanted()")
+
+    await browser.open("/board")
+    await browser.script(HOLD_ANSWER, True)
+    await browser.click("Acknowledge", "#escalation-1001 button")
+    await browser.until("return Boolean(window.answer)")
+    await browser.click("Board", "h1")
+    await browser.until("return !document.getElementById('escalation-1001')")
+    await browser.script("answer()")
+    await browser.sees("1001", "#notice")
+    assert await browser.script("return location.pathname") == "/board"
+
+
+@ensureDeferred
+async def test_a_hand_over_reaches_an_open_rota_page_and_keeps_its_typing(world, sms):
+    browser = await Browser(world).start()
+    await log_in(browser, "boss")
+    await browser.open("/rotas/6")
+    await browser.type("[name=notes]", "Half typed")
+    await browser.sees("Ward 4 nurse", "#duty header b")
+    soon = f"{datetime.now(UTC) + timedelta(seconds=3):%FT%T}"
+    period = "--from", soon, "--until", "2090-01-01"
+    world.ok("rota", "override", "Nights", "#3", "--account", "boss", *period)
+    await browser.sees("Duty consultant", "#duty header b")
+    assert await browser.value("[name=notes]") == "Half typed"
     assert await browser.faults() == []

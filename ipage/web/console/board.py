@@ -31,7 +31,10 @@ async def board(visit: Visit) -> Answer:
 
     def gather(request: Request) -> Values:
         found = attention.gather(request, health)
-        batches = failed.waiting(request, most) if shows_all else found.failures
+        batches = found.failures
+        # Only a list that has reached its own limit starts with the last to fail.
+        if shows_all or most < len(batches) < attention.COUNTED:
+            batches = failed.waiting(request, most)
         ids = received.waiting(request, most) if shows_all else found.incoming
         incoming = received.by_ids(request, ids[:most])
         since = request.now - _DEALT_SECONDS
@@ -42,6 +45,7 @@ async def board(visit: Visit) -> Answer:
         senders = [*incoming, *(message for _, message in read)]
         return {
             "attention": found,
+            "alarms": attention.alarms_to_show(found, most),
             "progress_of": partial(premises.alarm_progress.of, request),
             "unless_changed": partial(_fragments.render, viewer),
             "most": most,

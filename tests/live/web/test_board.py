@@ -78,3 +78,18 @@ async def test_an_operator_names_a_stand_in(world):
     assert "Nights : Night porter" in (await boss.get("/board")).words
     assert "Taken by Night porter" in (await nurse.get("/duty")).words
     assert "already taken" in await nurse.refused("/cover-requests/1/withdraw", 409)
+
+
+@ensureDeferred
+async def test_older_rows_do_not_hide_a_new_alarm_or_failure(world):
+    _, sms = console.start(world)
+    console.add_people(world, *SHARED)
+    boss = await Operator(world).log_in("boss")
+    sms.error = MessageRefused("No such subscriber")
+    for number, priority in enumerate([1] * 7 + [3]):
+        for to, text in ("Cardiac arrest", "Bed"), ("Duty consultant", "Theatre"):
+            await boss.does("/send", to=to, text=f"{text} {number}", priority=priority)
+        await until(lambda n=number: world.history("state").count("failed") > n)
+    words = (await boss.get("/board")).words
+    assert re.findall(r"Bed (\d)", words) == list("654327")
+    assert re.findall(r"Theatre (\d)", words) == list("765432")

@@ -7,6 +7,7 @@ its own.
 
 from collections.abc import Collection, Iterator, Mapping
 from itertools import islice
+from operator import attrgetter
 
 from attrs import evolve, frozen
 
@@ -27,6 +28,7 @@ from ipage.store.escalations import Scope, is_within
 
 # Of each kind.
 COUNTED = 50
+_LATEST_ALARMS = 3
 _OPERATORS = 0
 _REMEMBERED_SECONDS = 90 * 86400
 
@@ -69,6 +71,18 @@ def own_alarms(request: Request, found: Attention) -> list[EscalationRecord]:
     tx, since = request.tx, request.now - UNANSWERED_SECONDS
     scope = Scope(request.actor.id, ties.shared_contact(tx, request.own_contact), since)
     return [alarm for alarm in found.alarms if is_within(tx, alarm.id, scope)]
+
+
+def alarms_to_show(found: Attention, limit: int) -> list[EscalationRecord]:
+    """By priority, then the last to start or run out. The very last are always in."""
+    latest_first = sorted(
+        found.alarms,
+        key=lambda alarm: (alarm.ended_at or alarm.started_at, alarm.id),
+        reverse=True,
+    )
+    latest, earlier = latest_first[:_LATEST_ALARMS], latest_first[_LATEST_ALARMS:]
+    by_priority = attrgetter("priority")
+    return sorted([*latest, *sorted(earlier, key=by_priority)][:limit], key=by_priority)
 
 
 def _key_of_alarm(alarm: EscalationRecord) -> str:

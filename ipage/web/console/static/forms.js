@@ -8,6 +8,8 @@ const forms = (() => {
   const notice = document.getElementById("notice");
   const dialog = document.getElementById("confirm");
   const unsettled = new Set();
+  // Noted at the press, since an update may take the button away before the answer comes.
+  const staying = new WeakSet();
   let noticeTimer;
 
   // No form is posted until it is settled, nor then if it gives a reason not to.
@@ -106,7 +108,7 @@ const forms = (() => {
     announce(form, "posting");
     const answer = await ask(form, button, more);
     announce(form, "posted", answer);
-    if (answer?.ok && button?.closest("[data-stay]")) {
+    if (answer?.ok && staying.has(button)) {
       // What has been typed must stay, and a new page might not be allowed to sound.
       form.ariaBusy = "false";
       if (answer.file) return download(answer.file);
@@ -145,6 +147,11 @@ const forms = (() => {
     );
   }
 
+  // The question may open under the pointer, between the halves of a double press.
+  dialog.addEventListener("click", (event) => {
+    if (event.detail > 1) event.preventDefault();
+  });
+
   addEventListener("submit", async (event) => {
     const form = event.target;
     if (form.method === "dialog") return;
@@ -155,6 +162,7 @@ const forms = (() => {
     if (!notice.matches(".grave")) notice.hidden = true;
     const question = form.dataset.confirm;
     const button = event.submitter;
+    if (button?.closest("[data-stay]")) staying.add(button);
     if (wouldLoseTyping(form) && !(await confirmed(LOSS, "Go on without it"))) return;
     if ("foresee" in form.dataset) return foresee(form, button, question);
     if (!question || (await confirmed(question, button.textContent)))

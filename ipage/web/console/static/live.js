@@ -33,19 +33,8 @@ const live = (() => {
     }
   }
 
-  function sound() {
-    if (!navigator.userActivation?.hasBeenActive) return;
-    const audio = new AudioContext();
-    const tone = new OscillatorNode(audio, { frequency: 440 });
-    tone.connect(new GainNode(audio, { gain: 0.15 })).connect(audio.destination);
-    tone.frequency.setValueAtTime(330, audio.currentTime + 0.25);
-    tone.onended = () => audio.close();
-    tone.start();
-    tone.stop(audio.currentTime + 0.5);
-  }
-
   function warn(headline, detail, needsLogin = false) {
-    if (outage.hidden) sound();
+    if (outage.hidden) dispatchEvent(new Event("outage"));
     const since = heardAt.toLocaleTimeString([], { hourCycle: "h23" });
     const text = `${detail} This page has not changed since ${since}.`;
     // A screen reader would read it out again at each change.
