@@ -206,4 +206,4 @@ async def test_operators_see_an_alarm_that_reaches_nobody_however_it_came(site):
     assert site.history("text") == ["Fire", "Flood", "", "", ""]
     assert set(site.history("state")) == {"failed"}
     page = await (await Operator(site).log_in()).get("/")
-    assert "5 messages</strong> failed" in page.text
+    assert "5 failures</strong> not dealt with" in page.text

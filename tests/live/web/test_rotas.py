@@ -134,7 +134,7 @@ async def test_an_operator_arranges_cover_beside_others(world, run):
     await gatherResults([cover(day) for day in (1, 3, 5)])
     times = {"since": "2090-02-07", "until": "2090-02-08"}
     await console.does(f"/{ROTA}/cover", stand_in="Cy", **times)
-    assert (await console.get(f"/{ROTA}")).text.count("/cover/delete") == 4
+    assert (await console.get(f"/{ROTA}/cover")).text.count("/cover/delete") == 4
     await console.does(f"/{ROTA}/cover/delete", cover=f"{CY} 2090-02-01T00:00:00")
     left = await api.ok("DELETE", f"{ROTA}/cover?member={CY}&start=2090-02-03")
     assert [c["start"][:10] for c in left["overrides"]] == ["2090-02-05", "2090-02-07"]

@@ -51,7 +51,7 @@ class Rights(AdministrationCase):
         for cause in [
             self.refused(account_admin.set_password, id, "h", who=clerk),
             self.refused(account_admin.add_token, id, "t", who=clerk),
-            self.refused(account_admin.revoke_token, id, "t", who=clerk),
+            self.refused(account_admin.revoke_token, id, "t", None, who=clerk),
             self.refused(account_admin.change, id, permissions=CLERK, who=clerk),
             self.refused(account_admin.remove, id, with_objects=True, who=clerk),
         ]:

@@ -134,7 +134,10 @@ class RecipientTests(SiteCase):
 
     def import_into(self, group, names):
         rows = [f"{name},5,c1,{group}" for name in names]
-        text = "\n".join(["name,address,carrier,groups", *rows])
+        return self.import_rows("name,address,carrier,groups", *rows)
+
+    def import_rows(self, *rows):
+        text = "\n".join(rows)
         return self.begin(
             contact_import.import_contacts(
                 partial(self.switchboard.read, self.account),
@@ -147,7 +150,8 @@ class RecipientTests(SiteCase):
 
     def test_an_import_is_refused_whole(self):
         self.watch("Ann")
-        refused = self.failureResultOf(self.import_into("Ann", ["Cy"]), Conflict)
+        rows = "name,address,carrier,ipage_kind", "Cy,5,c1,contact", "Ann,,,contact"
+        refused = self.failureResultOf(self.import_rows(*rows), Conflict)
         self.assertIn("watchdog", str(refused.value))
         self.assertEqual(self.act(entries.load, Contact), [self.ann, self.bo])
 
