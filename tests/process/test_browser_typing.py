@@ -291,3 +291,18 @@ async def test_the_send_screen_is_within_everybodys_reach(world):
     await browser.type("#to", "n")
     await browser.sees("Night team", OPTION)
     assert await axe.violations(browser) == []
+
+
+@ensureDeferred
+async def test_a_login_in_another_tab_takes_the_last_accounts_typing_away(world):
+    browser = await start(world)
+    await browser.keys(f"site:1{TAB}Private")
+    await browser.ask("/cookie", "DELETE")
+    await browser.sees("Your login has ended", "#outage")
+    assert await browser.value("#text") == "Private"
+    first = await browser.ask("/window", "GET")
+    await browser.ask("/window", handle=(await browser.ask("/window/new"))["handle"])
+    await browser.log_in("boss")
+    await browser.ask("/window", handle=first)
+    await browser.sees("boss", ".me")
+    assert await has_no_draft(browser)

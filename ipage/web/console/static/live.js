@@ -62,10 +62,10 @@ const live = (() => {
 
   // What the person asked for, such as a search, is shown at once wherever they point.
   function take(page, wasAskedFor) {
-    if (page.body.dataset.account !== document.body.dataset.account) {
-      warn("Someone else has logged in.", "Reload the page to go on as them.");
-      return;
-    }
+    const { account } = page.body.dataset;
+    if (!account) return warn("This page is not live.", "Something else answered for the server.");
+    // What one account has typed or been shown is not left on the screen for the next.
+    if (account !== document.body.dataset.account) return location.reload();
     // It changes when one logs in again in another tab.
     document.body.dataset.csrf = page.body.dataset.csrf;
     lastPage = page;
