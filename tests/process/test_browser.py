@@ -341,7 +341,7 @@ async def test_an_edit_that_leaves_a_rota_with_nobody_is_confirmed_first(world, 
     page = f"/contacts/{world.json('contact', 'show', 'Zed', *OPS)['id']}"
     browser = await browser_of(world)
     await browser.open(page)
-    await browser.sees('rota "Lone"', "#uses")
+    await browser.sees('Rota "Lone"', "#uses")
     await browser.click("Delete")
     await browser.sees('It is used by rota "Lone".', "dialog")
     await browser.click("Go back", "dialog button")
