@@ -13,7 +13,9 @@ from ipage.store.transaction import Transaction
 _WAITING = "state IN ('failed', 'expired') AND dealt_at IS NULL AND NOT notice"
 _FAILED_AT = "coalesce(news_at, finished_at)"
 _OF_BATCH = f"{_WAITING} AND priority = ? AND {BATCH} = ?"
-_TOTALS = "count(*), min(id), sum(id)"
+_TOTALS = """
+    count(*), min(id), sum(id), sum(CASE WHEN resend_of IS NULL THEN 0 ELSE id END)
+"""
 _DEALT_LOOKED_AT = 200
 
 
@@ -22,6 +24,7 @@ class FailedBatch(NamedTuple):
     Those of a batch's failures that wait.
 
     @ivar checksum: It changes whenever they do.
+    @ivar copies_checksum: The same for those that are resent copies, or 0.
     """
 
     priority: Priority
@@ -29,6 +32,7 @@ class FailedBatch(NamedTuple):
     size: int
     first_id: int
     checksum: int
+    copies_checksum: int
 
 
 class FailedPage(NamedTuple):

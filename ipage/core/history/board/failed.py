@@ -17,7 +17,7 @@ SHOWN_CHARACTERS = 200
 _NAMED = 3
 _LATEST = 3
 _MARKED_AT_ONCE = 2000
-_TOKEN = re.compile(r"([1-9])" + r"-([0-9]{1,18})" * 4)
+_TOKEN = re.compile(r"([1-9])" + r"-([0-9]{1,18})" * 5)
 
 
 @frozen
@@ -38,8 +38,13 @@ class Row:
 
 
 def key_of(failed: FailedBatch) -> str:
-    """What it is seen by. A batch that goes on failing does not sound for each page."""
-    return f"failure-{failed.first_id}"
+    """
+    What it is seen by. A batch that goes on failing does not sound for each page.
+
+    It does for a resent copy, because whoever sent that thinks the failure is mended.
+    """
+    key = f"failure-{failed.first_id}"
+    return f"{key}-{failed.copies_checksum}" if failed.copies_checksum else key
 
 
 def waiting(request: Request, limit: int) -> list[FailedBatch]:

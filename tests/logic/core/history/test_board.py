@@ -145,6 +145,17 @@ class SeenTests(BoardCase):
         self.assertEqual(self.board(self.account).unseen, ())
         self.assertEqual(self.board().unseen, ("failure-1",))
 
+    def test_each_copy_that_fails_sounds_though_its_batch_was_seen(self):
+        _, second = self.fail_to("Ann", "Bo")
+        for _ in range(2):
+            self.act(attention.see, {}, self.board().unseen, who=self.day)
+            self.assertEqual(self.board().unseen, ())
+            self.finish(self.switchboard.resend(self.origin, second.id))
+            self.assertEqual(self.rows(), [["Ann", "Bo"]])
+            self.assertEqual(len(self.board().unseen), 1)
+        [row] = self.act(failed.rows, self.board().failures, who=self.day)
+        self.assertEqual(failed.named_by(row.token), row.failed)
+
     def test_an_alarm_sounds_again_when_it_runs_out(self):
         self.alarm()
         self.act(attention.see, {}, self.board().unseen, who=self.day)
