@@ -352,7 +352,7 @@ async def test_an_edit_that_leaves_a_rota_with_nobody_is_confirmed_first(world, 
     await browser.click("Do it anyway", "dialog button")
     await browser.sees("will no longer be reached", "#notice")
     await browser.open("/unreached")
-    await browser.sees('contact "Zed" has no address', "#results")
+    await browser.sees('Contact "Zed" has no address', "#results")
 
 
 @ensureDeferred
