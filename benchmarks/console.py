@@ -27,7 +27,7 @@ MESSAGES = 1_000_000
 BOARDS = 20
 ROTAS = 10
 # As in board.html.
-POLL_SECONDS = 2
+POLL_SECONDS = 2.5
 POLLS = 6
 CONFIG = """
 [server]
