@@ -5,6 +5,7 @@ from contextlib import closing, contextmanager
 import pytest
 from pytest_twisted import ensureDeferred
 from twisted.internet import reactor
+from twisted.internet.defer import Deferred
 from twisted.logger import formatEvent
 
 from ipage.listeners.snmp import backlog, clerk, informs, port
@@ -147,13 +148,20 @@ async def test_an_agent_that_reuses_request_ids_loses_no_page(world, monkeypatch
 
 
 @ensureDeferred
-async def test_traps_outlast_a_full_disk_and_informs_wait_for_it(world, log):
-    agent = start(world)
+async def test_traps_outlast_a_full_disk_and_informs_wait_for_it(
+    world, log, monkeypatch
+):
+    agent, rests = start(world), []
     with full_disk(world):
         agent.send(v2("one"), v2("two"), *[v2("three", kind=INFORM)] * 2)
         await until(lambda: "disk full" in lines(log))
         await sleep(reactor, 0.1)
         assert not agent.answers
+        # Room comes back between two tries. During one, a later trap could pass.
+        rest = Deferred()
+        monkeypatch.setattr(clerk, "sleep", lambda *wait: rests.append(wait) or rest)
+        await until(lambda: rests)
+    rest.callback(None)
     await until(lambda: len(agent.answers) == 2)
     assert stored(world) == ["one", "two", "three"]
     assert lines(log).count("disk full") == 1
