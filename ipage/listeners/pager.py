@@ -1,6 +1,7 @@
 """Paging as an account for a plugin, in the few terms that `IPager` promises."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Collection, Sequence
 from functools import partial
 from typing import Literal, TypeVar
@@ -69,18 +70,18 @@ class Page:
     client: str
 
 
-class Paging:
+class Paging(ABC):
     """`IPager.page` and `resolve`, for whatever can `store` and `end_alarm`."""
 
     def __init__(self, inlet: Inlet, under_way: UnderWay) -> None:
         self._inlet = inlet
         self._under_way = under_way
 
-    async def store(self, page: Page) -> Paged:
-        raise NotImplementedError
+    @abstractmethod
+    async def store(self, page: Page) -> Paged: ...
 
-    async def end_alarm(self, resolution: Resolution, client: str) -> bool:
-        raise NotImplementedError
+    @abstractmethod
+    async def end_alarm(self, resolution: Resolution, client: str) -> bool: ...
 
     def resolve(
         self, alarm: str, text: str = "", *, client: str = ""
