@@ -142,6 +142,16 @@ class DeliveryError(Exception):
         self.retry_after = retry_after
         self.scope = scope or self.scope
 
+    def as_carrier_down(self) -> "CarrierDown":
+        """
+        Blame the carrier, for a request that was about no message, such as a login.
+
+        The cause, the result and the wait are kept. No page is in doubt.
+        """
+        return CarrierDown(
+            self.cause, self.result, retry_after=self.retry_after, scope=Scope.CARRIER
+        )
+
 
 class MessageRefused(DeliveryError):
     """The far side said no, and asking it again would not help."""

@@ -72,12 +72,7 @@ class PollRequests:
         try:
             await self._probe()
         except DeliveryError as error:
-            raise CarrierDown(
-                error.cause,
-                error.result,
-                retry_after=error.retry_after,
-                scope=Scope.CARRIER,
-            ) from None
+            raise error.as_carrier_down() from None
         self._down = False
 
     def _note_failure(self, purpose: str, cause: str) -> None:

@@ -161,12 +161,7 @@ class Ddm(Service):
             if reply.status.code != Code.INVALID_DIALOGUE_ID:
                 reply.check(reply.status.code)
         except DeliveryError as error:
-            raise CarrierDown(
-                error.cause,
-                error.result,
-                retry_after=error.retry_after,
-                scope=Scope.CARRIER,
-            ) from None
+            raise error.as_carrier_down() from None
 
     async def poll(self, outstanding: Sequence[Outstanding]) -> None:
         await self._polls.make(

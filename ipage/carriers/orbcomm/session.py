@@ -133,12 +133,7 @@ class Session:
             # Whatever became of the login, no message has left.
             if error.result is Result.SEND_ERROR:
                 error.result = Result.LOGON_NOT_ACCEPTED
-            raise CarrierDown(
-                error.cause,
-                error.result,
-                retry_after=error.retry_after,
-                scope=Scope.CARRIER,
-            ) from None
+            raise error.as_carrier_down() from None
         id = exchange.reply.number("SESSION_ID")
         if exchange.code != Code.SUCCESS or not id:
             raise exchange.login_failure()
