@@ -1,7 +1,7 @@
 """What the server lends to each carrier."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, Literal
+from collections.abc import Mapping
+from typing import Any
 
 from attrs import frozen
 from twisted.internet.interfaces import IStreamClientEndpoint
@@ -15,9 +15,8 @@ from ipage.interfaces import (
     IDevice,
     IMailroom,
 )
+from ipage.model.trace import Trace, untraced
 from ipage.timing import monotonic
-
-Tracer = Callable[[str, bytes], None]
 
 
 @implementer(ICarrierContext)
@@ -27,11 +26,8 @@ class CarrierContext:
     reactor: Any
     _devices: Mapping[str, IDevice]
     mailroom: IMailroom
-    _tracer: Tracer = lambda direction, data: None
+    trace: Trace = untraced
     country: str | None = None
-
-    def trace(self, direction: Literal["sent", "received"], data: bytes) -> None:
-        self._tracer(direction, data)
 
     def endpoint(self, description: ClientEndpoint) -> IStreamClientEndpoint:
         return client_endpoint(monotonic(self.reactor), description)

@@ -12,10 +12,11 @@ from zope.interface.verify import verifyObject
 from ipage.core.dispatch.carrier_service import CarrierService, Host
 from ipage.core.routing.routes import Route, Routes
 from ipage.hosting.broken import Broken
-from ipage.hosting.carrier_context import CarrierContext, Tracer
+from ipage.hosting.carrier_context import CarrierContext
 from ipage.hosting.device import Device, DeviceSettings, ListenersDevice
 from ipage.interfaces import ICallingCarrier, ICarrier, IDevice, IMailroom
 from ipage.model.refusal import Undeliverable
+from ipage.model.trace import Trace, untraced
 from ipage.plugins.loading import explain
 from ipage.server.config import CarrierConfig, Config
 from ipage.server.settings import devices_in
@@ -86,7 +87,7 @@ def assemble(
     reactor: Any,
     config: Config,
     host: Host,
-    tracer: Tracer = lambda *_: None,
+    tracer: Trace = untraced,
     previous: Assembly | None = None,
 ) -> Assembly:
     """

@@ -95,7 +95,7 @@ class Bench:
             reactor,
             ports,
             self.mailroom,
-            lambda *each: self.trace.append(each),
+            lambda direction, data: self.trace.append((direction, data)),
             country,
         )
         self.carrier: ICarrier = carrier_type.build(self.settings, context)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 from twisted.internet.defer import DeferredLock
 from twisted.internet.interfaces import (
@@ -14,12 +14,12 @@ from twisted.internet.interfaces import (
 )
 
 from ipage.interfaces import CarrierDown, IDevice, Scope
+from ipage.model.trace import Trace
 from ipage.timing import monotonic
 from ipage.toolkit._lines import LineCodec
 from ipage.toolkit._peers import DevicePeer, Peer
 
 T = TypeVar("T")
-Trace = Callable[[Literal["sent", "received"], bytes], None]
 
 MAX_UNREAD = 16 * 1024
 

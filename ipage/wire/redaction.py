@@ -33,7 +33,7 @@ def encodings(*secrets: str) -> list[str]:
     return [encoded for secret in secrets for encoded in _encodings_of(secret)]
 
 
-# Every request's trace is masked, with the same few secrets.
+# The same few secrets are masked again and again.
 @lru_cache(maxsize=256)
 def _encodings_of(secret: str) -> tuple[str, ...]:
     return (

@@ -36,8 +36,9 @@ class Webhook(Service):
         self.concurrency = settings.connections
         self._settings = settings
         self._country = context.country
-        self._trace = context.trace
-        self._client = HttpClient(context.reactor, settings)
+        self._client = HttpClient(
+            context.reactor, settings, trace=context.trace, secrets=self._secrets
+        )
 
     def stopService(self) -> Deferred[None]:
         Service.stopService(self)
@@ -57,12 +58,7 @@ class Webhook(Service):
         settings, values = self._settings, self._values(fragment)
         url = self._url(values)
         headers, body = self._headers(values), self._body(values)
-        # Of the URL only the host is shown, and no header: any part may be a secret.
-        self._trace(
-            "sent", self._masked(f"{settings.method} {settings.origin.host}", body)
-        )
         response = await self._client.request(settings.method, url, headers, body)
-        self._trace("received", self._masked(f"HTTP {response.status}", response.body))
         if not response.succeeded:
             response.check(settings.refusals, self._redactor(fragment))
         if not re.search(settings.expect, response.body.decode(errors="replace")):
@@ -119,13 +115,6 @@ class Webhook(Service):
             return fill.form(self._settings.form, values)
         template = self._settings.json_template
         return None if template is None else fill.json_body(template, values)
-
-    def _masked(self, heading: str, body: bytes | None) -> bytes:
-        """For the trace."""
-        text = Redactor(self._secrets).hide_secrets(
-            (body or b"").decode(errors="replace")
-        )
-        return f"{heading}\n{text}".encode()
 
     def _redactor(self, fragment: Fragment) -> Redactor:
         page = [fragment.text, _subject(fragment), fragment.caller]

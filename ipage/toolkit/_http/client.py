@@ -6,12 +6,12 @@ credentials that are meant for one server.
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import UTC
 from email.utils import parsedate_to_datetime
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import attrs
 import treq
@@ -27,6 +27,7 @@ from zope.interface import implementer
 
 from ipage.interfaces import CarrierDown, Scope, Secret
 from ipage.model.delivery import MAX_RETRY_AFTER
+from ipage.model.trace import Direction, Trace, untraced
 from ipage.timing import cancel
 from ipage.toolkit._connecting import cannot_connect
 from ipage.toolkit._http.connections import Connection, Connections
@@ -45,6 +46,7 @@ class HttpClient:
 
     @param max_answer: The most bytes to read for a request, headers included.
     @param trace: ``context.trace``, to be shown each request and its answer.
+    @param secrets: To mask in the trace and in causes, besides the settings' own.
     """
 
     def __init__(
@@ -53,12 +55,14 @@ class HttpClient:
         settings: HttpSettings,
         max_answer: int = MAX_ANSWER,
         *,
-        trace: Callable[[Literal["sent", "received"], bytes], None] | None = None,
+        trace: Trace | None = None,
+        secrets: Iterable[str] = (),
     ) -> None:
         self._reactor = reactor
         self._settings = settings
         self._max_answer = max_answer
-        self._trace = trace
+        self._trace = trace or untraced
+        self._other_secrets = list(secrets)
         self._connections = Connections(reactor, settings)
 
     def close(self) -> Deferred[None]:
@@ -93,12 +97,12 @@ class HttpClient:
 
     def _show(
         self,
-        direction: Literal["sent", "received"],
+        direction: Direction,
         heading: str,
         body: bytes | None,
         request: Request,
     ) -> None:
-        if self._trace is not None:
+        if self._trace is not untraced:
             redactor = Redactor([*self._secrets, *request.keys])
             text = redactor.hide_secrets((body or b"").decode(errors="replace"))
             self._trace(direction, f"{heading}\n{text}".encode())
@@ -107,7 +111,7 @@ class HttpClient:
     def _secrets(self) -> list[str]:
         values = attrs.astuple(self._settings, recurse=False)
         secrets = [value.value for value in values if isinstance(value, Secret)]
-        return [*secrets, *url_secrets(self._settings.url)]
+        return [*secrets, *url_secrets(self._settings.url), *self._other_secrets]
 
     async def _exchange(self, method: str, request: Request) -> HttpResponse:
         # treq refuses an IPv6 address, and needs no host: the connection is made here.

@@ -12,9 +12,10 @@ from twisted.internet.protocol import Factory, Protocol
 from twisted.protocols.tls import TLSMemoryBIOFactory
 
 from ipage.carriers.webhook.carrier import webhook
+from ipage.hosting.carrier_context import CarrierContext
 from ipage.interfaces import CarrierDown, MessageDeferred, Scope, Secret
 from ipage.testing import Bench, HttpAnswer, WebhookReceiver
-from ipage.toolkit import HttpClient, HttpSettings
+from ipage.toolkit import HttpClient, HttpSettings, Redactor
 from tests.certificates import self_signed
 from tests.web import failure, url_of
 from tests.world import free_port, until
@@ -92,6 +93,26 @@ async def test_a_cause_and_a_trace_hide_what_was_sent(client, receiver):
     assert raised.value.cause.endswith('400: "*** and *** may not say ***".')
     assert response.headers["x-id"] == "7"
     assert trace[1].startswith(b'HTTP 400\n{"error": "*** and *** may not say Mrs')
+
+
+@ensureDeferred
+async def test_a_carrier_may_name_further_secrets(client, receiver):
+    trace = []
+    receiver.answers.append(HttpAnswer.status(400, b"d1g/est is stale"))
+    http = client(trace=lambda way, data: trace.append(data), secrets=["d1g/est"])
+    response = await http.request("POST", body=b"d1g%2Fest")
+    assert trace == [b"POST 127.0.0.1\n***", b"HTTP 400\n*** is stale"]
+    with pytest.raises(MessageDeferred, match=r'"\*\*\* is stale"'):
+        response.check()
+
+
+@ensureDeferred
+async def test_nothing_is_masked_for_a_trace_that_nobody_reads(client, monkeypatch):
+    masked = []
+    monkeypatch.setattr(Redactor, "hide_secrets", lambda _, text: masked.append(text))
+    context = CarrierContext("hook", reactor, {}, None)
+    response = await client(trace=context.trace).request("POST", body=b"s3same")
+    assert (response.status, masked) == (200, [])
 
 
 @pytest.mark.parametrize(
