@@ -1,0 +1,1 @@
+"""Telephone calls through a PBX, by SIP, that speak the page."""
