@@ -1,10 +1,11 @@
 """Reading XML from a server that is not trusted to be well-meaning, or careful."""
 
 import re
-from xml.etree.ElementTree import Element, ParseError
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
+from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 
 from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import fromstring
+from defusedxml.ElementTree import DefusedXMLParser
 
 from ipage.wire.plain_text import codec_for
 
@@ -14,6 +15,8 @@ _NOT_XML = re.compile(
     r"|&#0*(?:[0-8]|1[124-9]|2[0-9]|3[01]);|&#x0*(?i:[0-8bcef]|1[0-9a-f]);"
 )
 _STRAY_AMPERSAND = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#[0-9]+|#x[0-9A-Fa-f]+);)")
+# In characters. WCTP's whole DTD has about 1,000.
+_MAX_DEFAULTS = 2000
 
 
 class BadDocument(ValueError):
@@ -28,18 +31,48 @@ def charset(data: bytes) -> str:
 def parse(data: bytes) -> Element:
     """Entities are refused, and nothing outside the document is read."""
     try:
-        text = data.decode(codec_for(charset(data)), "replace")
-        text = text.lstrip("\ufeff \t\r\n")
+        text = _decode(data).lstrip("\ufeff \t\r\n")
         # One stray byte from one device must not make a whole inbox unreadable.
         text = _NOT_XML.sub("\N{REPLACEMENT CHARACTER}", text)
         try:
-            return fromstring(text)
+            return _tree(text)
         except ParseError:
-            return fromstring(_STRAY_AMPERSAND.sub("&amp;", text))
+            return _tree(_STRAY_AMPERSAND.sub("&amp;", text))
     except DefusedXmlException:
         raise BadDocument("it declares entities") from None
     except (ParseError, LookupError, UnicodeError):
         raise BadDocument("it is not XML") from None
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((BOM_UTF16_LE, BOM_UTF16_BE)):
+        codec = "utf-16"
+    elif data.startswith((b"<\0", b"\0<")):
+        codec = "utf-16-le" if data[0] else "utf-16-be"
+    else:
+        codec = codec_for(charset(data))
+        # .NET declares UTF-16 in a string that is then sent as UTF-8.
+        codec = "utf-8" if codec.startswith("utf-16") else codec
+    return data.decode(codec, "replace")
+
+
+def _tree(text: str) -> Element:
+    room = _MAX_DEFAULTS
+
+    def refuse_default(
+        element: str, name: str, kind: str, default: str | None, required: int
+    ) -> None:
+        # Each is copied to every element that lacks the attribute.
+        nonlocal room
+        room -= 0 if default is None else len(name) + len(default)
+        if room < 0:
+            raise BadDocument("it declares too many defaults for attributes")
+
+    parser = DefusedXMLParser(target=TreeBuilder())
+    parser.parser.AttlistDeclHandler = refuse_default
+    parser.feed(text)
+    root: Element = parser.close()
+    return root
 
 
 def integer(text: str | None) -> int | None:
