@@ -15,7 +15,7 @@ from ipage.model.codes import State
 from ipage.model.escalation import Standing
 from ipage.model.hints import recast
 from ipage.web.api import shapes
-from ipage.web.api.operation import Listing, Operations, Paging
+from ipage.web.api.operation import Listing, Operations, PartQuery
 from ipage.web.api.sending import Queued, Started
 from ipage.web.exchange import Call
 
@@ -23,7 +23,7 @@ operations = Operations()
 
 
 @frozen(kw_only=True)
-class MessageSearch(Search, Paging):
+class MessageSearch(Search, PartQuery):
     """@ivar carrier: Its name or id."""
 
     state: State | None = None
@@ -110,10 +110,10 @@ async def resend(call: Call, account: Account, id: int) -> Resent:
 @operations.add_search(
     "/inbox",
     "List incoming messages that answer nothing, newest first.",
-    query=Paging,
+    query=PartQuery,
     gives=Listing("inbox", InboxRecord, paged=True),
 )
-def inbox(request: Request, query: Paging) -> Part[InboxRecord]:
+def inbox(request: Request, query: PartQuery) -> Part[InboxRecord]:
     return activity.inbox(request, query.limit, query.before)
 
 
@@ -128,7 +128,7 @@ async def carriers(call: Call, account: Account) -> list[CarrierRecord]:
 
 
 @frozen(kw_only=True)
-class EscalationSearch(Search, Paging):
+class EscalationSearch(Search, PartQuery):
     state: Standing | None = None
 
 

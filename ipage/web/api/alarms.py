@@ -9,7 +9,7 @@ from ipage.core.request import Request
 from ipage.model.account import Account
 from ipage.model.alarm import Resolution, check_key
 from ipage.web.api import shapes
-from ipage.web.api.operation import Listing, Operations, Paging
+from ipage.web.api.operation import Listing, Operations, PartQuery
 from ipage.web.api.sending import Taken, taken
 from ipage.web.exchange import Call
 
@@ -39,8 +39,8 @@ async def resolve(call: Call, account: Account, key: str) -> Taken:
 @operations.add_search(
     "/alarms",
     "List the alarms that have not been resolved.",
-    query=Paging,
+    query=PartQuery,
     gives=Listing("alarms", AlarmRecord, paged=True),
 )
-def unresolved(request: Request, query: Paging) -> Part[AlarmRecord]:
+def unresolved(request: Request, query: PartQuery) -> Part[AlarmRecord]:
     return alarm_views.unresolved(request, query.limit, query.before)

@@ -10,13 +10,13 @@ from ipage.core.history.activity import Part
 from ipage.core.request import Request
 from ipage.model.audit import Topic
 from ipage.model.hints import recast
-from ipage.web.api.operation import Listing, Operations, Paging
+from ipage.web.api.operation import Listing, Operations, PartQuery
 
 operations = Operations()
 
 
 @frozen(kw_only=True)
-class AuditSearch(Paging):
+class AuditSearch(PartQuery):
     """
     @ivar account: Who acted.
     @ivar search: Words that must all be in an entry, whatever their case and accents.

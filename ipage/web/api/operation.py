@@ -37,7 +37,7 @@ _MAX_HEADER = 3000
 
 
 @frozen(kw_only=True)
-class Paging:
+class PartQuery:
     """
     @ivar limit: The most to return, up to 1000.
     @ivar before: The ``next`` of the previous answer.
