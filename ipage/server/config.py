@@ -1,18 +1,14 @@
 """The configuration file: read and checked whole, before any of it is applied."""
 
-import os
 import re
-import socket
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from datetime import UTC, tzinfo
+from datetime import tzinfo
 from functools import partial
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from attrs import Factory, evolve, field, frozen
-from attrs.validators import ge, gt, optional
 from twisted.internet.endpoints import clientFromString, serverFromString
 
 from ipage.core.directory.shifts import zone_named
@@ -31,24 +27,20 @@ from ipage.model.setting import (
     ClientEndpoint,
     DeviceName,
     Network,
-    Secret,
     ServerEndpoint,
 )
-from ipage.model.watchdog import WatchdogSettings
 from ipage.plugins import catalogue
 from ipage.plugins.loading import Catalogue, explain
 from ipage.server import config_text
+from ipage.server.config_places import Place, find_lines
+from ipage.server.server_settings import ServerSettings
 from ipage.server.settings import certificates_in
 from ipage.server.subscriber_settings import SubscriberSettings
-from ipage.store.location import Location
 from ipage.table_reader import Reader, keys_of, suggest
-from ipage.wire import telephone
 
 _SECTIONS = ("server", "listener", "device", "carrier", "rule", "subscriber")
 # What no two listeners can have, whatever their keys for it are called.
 _HELD = {ServerEndpoint: "endpoint", DeviceName: "device"}
-_HEADING = re.compile(r"\s*\[+\s*(\w+)(?:\s*\.\s*(\w+))?")
-_KEY = re.compile(r"""\s*["']?([\w-]+)["']?\s*=""")
 
 
 class ConfigError(Exception):
@@ -57,73 +49,6 @@ class ConfigError(Exception):
     def __init__(self, problems: list[str]) -> None:
         super().__init__("\n".join(problems))
         self.problems = problems
-
-
-def _machine_zone() -> tzinfo:
-    try:
-        if name := os.environ.get("TZ", "").lstrip(":"):
-            return zone_named(name)
-        with open("/etc/localtime", "rb") as file:
-            return ZoneInfo.from_file(file)
-    except (OSError, ValueError):
-        return UTC
-
-
-def _country(code: str | None) -> str | None:
-    return None if code is None else telephone.country_named(code)
-
-
-@frozen(kw_only=True)
-class ServerSettings:
-    state_dir: Path
-    timezone: tzinfo = field(factory=_machine_zone)
-    country: str | None = field(default=None, converter=_country)
-    plugin_dir: Path | None = None
-    history_days: int | None = field(default=None, validator=optional(ge(1)))
-    event_days: int = field(default=30, validator=ge(1))
-    repeat_window: float | None = field(default=None, validator=optional(gt(0)))
-    disk_reserve: int | None = field(default=None, validator=optional(ge(0)))
-    watchdog: WatchdogSettings | None = None
-    database: Secret | None = field(default=None)
-    node: str = field(factory=socket.gethostname)
-
-    @database.validator
-    def _check_database(self, _: object, url: Secret | None) -> None:
-        if url is None:
-            return
-        if not url.value.startswith(("postgresql://", "postgres://")):
-            raise ValueError('must start with "postgresql://". Leave it out for SQLite')
-        try:
-            from ipage.store import postgresql
-        except ImportError:
-            raise ValueError(
-                'needs psycopg 3 and libpq: install "ipage[postgresql]", '
-                "or Debian's python3-psycopg"
-            ) from None
-        postgresql.check_url(url)
-
-    @property
-    def days_of_events(self) -> int:
-        """Events hold what the history does, and so must not outlast it."""
-        return min(self.event_days, self.history_days or self.event_days)
-
-    @property
-    def location(self) -> Location:
-        return Location(self.state_dir, self.database)
-
-
-@frozen
-class Place:
-    """Where a table is in the file, for pointing at its keys."""
-
-    file: Path
-    title: str
-    lines: dict[str, int] = field(factory=dict, eq=False)
-
-    def problem(self, key: str, cause: str) -> str:
-        line = self.lines.get(key) or self.lines.get("")
-        where = f"{self.file}:{line}" if line else str(self.file)
-        return ": ".join(filter(None, [where, self.title, key, cause]))
 
 
 _CERTIFICATES = Factory(lambda self: certificates_in(self.settings), takes_self=True)
@@ -223,7 +148,7 @@ class _Loader:
     def __init__(self, path: Path, text: str, document: _Table, reactor: Any) -> None:
         self._path = path
         self._document = document
-        self._lines = _find_lines(text)
+        self._lines = find_lines(text)
         self._problems: list[str] = []
         self._seen: dict[tuple[str, str, str], Place] = {}
         self._reader = Reader(
@@ -470,22 +395,6 @@ def _bad_fallback(carrier: CarrierConfig, by_name: dict[str, CarrierConfig]) -> 
 
 def _is_tables(value: object) -> bool:
     return isinstance(value, list) and all(isinstance(each, dict) for each in value)
-
-
-def _find_lines(text: str) -> dict[tuple[str, int], dict[str, int]]:
-    """Each table's line, and each of its keys'. tomllib keeps no positions."""
-    current: dict[str, int] = {}
-    found = {("", 0): current}
-    for number, line in enumerate(text.split("\n"), 1):
-        if (heading := _HEADING.match(line)) and heading[2]:
-            # [[listener.rule]] is a key of the listener above it.
-            current.setdefault(heading[2], number)
-        elif heading:
-            index = sum(section == heading[1] for section, _ in found)
-            current = found[heading[1], index] = {"": number}
-        elif key := _KEY.match(line):
-            current.setdefault(key[1], number)
-    return found
 
 
 def _parse_server(reactor: Any, description: str) -> object:

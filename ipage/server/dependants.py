@@ -10,7 +10,8 @@ from ipage.model.codes import Priority
 from ipage.model.dependants import Configured
 from ipage.model.hints import field_types, item_type
 from ipage.model.setting import Recipient
-from ipage.server.config import Config, ListenerConfig, Place
+from ipage.server.config import Config, ListenerConfig
+from ipage.server.config_places import Place
 
 
 def configured(config: Config) -> tuple[Configured, ...]:

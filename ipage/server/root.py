@@ -36,7 +36,7 @@ from ipage.interfaces import IListenerType, IPager
 from ipage.listeners.kinds import BUILT_IN
 from ipage.listeners.pager import Inlet, Pager
 from ipage.model.setting import SettingError
-from ipage.server import config
+from ipage.server import config, config_places
 from ipage.server.assembly import Assembly, assemble
 from ipage.server.carrier_ids import CarrierIds
 from ipage.server.changes import Change, changes
@@ -235,7 +235,9 @@ class Server(InOrder):
             raise ValueError("A listener that has a device must be in the file.")
         if name in BUILT_IN:
             raise ValueError(f'There is a listener type "{name}" already.')
-        place = config.Place(self._assembly.config.server_place.file, "add_listener")
+        place = config_places.Place(
+            self._assembly.config.server_place.file, "add_listener"
+        )
         try:
             self._listeners.add(
                 config.ListenerConfig(
