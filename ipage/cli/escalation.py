@@ -20,7 +20,7 @@ from ipage.cli.output import (
 )
 from ipage.cli.site import Site, pass_site
 from ipage.core.escalation import acknowledging, cancellation, verdicts
-from ipage.core.history import views
+from ipage.core.history import escalation_views, message_views
 from ipage.model.escalation import Standing
 from ipage.model.responder import Verdict
 
@@ -45,7 +45,7 @@ def list_escalations(
     zone = site.config.server.timezone
     standing, wanted = Standing(state) if state else None, filter_of(site, terms)
     with site.reading() as tx:
-        found = views.of_escalations(tx, zone, standing, last, wanted=wanted)
+        found = escalation_views.of_escalations(tx, zone, standing, last, wanted=wanted)
     records = map(record_of, reversed(found))
     rows = records if as_json else map(_row, records)
     columns = ["id", "started_at", "policy", "state", "step", "next_step_at"]
@@ -73,8 +73,10 @@ def show_escalation(site: Site, id: int, as_json: bool) -> None:
     """Show an escalation and its pages."""
     zone = site.config.server.timezone
     with site.reading() as tx:
-        record = record_of(views.of_escalation(tx, acknowledging.get(tx, id), zone))
-    pages = map(record_of, views.pages_of(site.reading, id, zone))
+        record = record_of(
+            escalation_views.of_escalation(tx, acknowledging.get(tx, id), zone)
+        )
+    pages = map(record_of, message_views.pages_of(site.reading, id, zone))
     if as_json:
         show_one_and_list(record, "messages", pages)
         return

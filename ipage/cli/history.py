@@ -19,7 +19,7 @@ from ipage.cli.output import (
 from ipage.cli.site import Site, pass_site
 from ipage.core import audit
 from ipage.core.accounts import accounts
-from ipage.core.history import searching, views
+from ipage.core.history import inbox_views, message_views, searching, views
 from ipage.core.history.activity import deletable_account
 from ipage.core.jobs import retention
 from ipage.model.audit import Topic
@@ -27,6 +27,7 @@ from ipage.model.codes import Result, State
 from ipage.model.directory import Contact
 from ipage.model.refusal import Refusal
 from ipage.model.tally import reply_words
+from ipage.store.history import Filter
 from ipage.timing import eagerly
 
 _COLUMNS = ["id", "received_at", "account", "to", "state", "text", "note"]
@@ -71,7 +72,7 @@ def history(
         account_id=account_id,
         state=State(state) if state else None,
     )
-    records = views.oldest_first(
+    records = message_views.oldest_first(
         site.reading, site.config.server.timezone, wanted, last
     )
     found: Iterable[Record] = map(record_of, records)
@@ -95,10 +96,10 @@ def history(
             show(table, list(table[0]), as_json, "")
 
 
-def filter_of(site: Site, terms: dict[str, Any]) -> views.Filter:
+def filter_of(site: Site, terms: dict[str, Any]) -> Filter:
     """@param terms: The values of `search_options`."""
     if not any(terms.values()):
-        return views.Filter()
+        return Filter()
     with site.surveying() as request:
         return searching.filter_for(request, searching.Search(**terms))
 
@@ -194,7 +195,7 @@ def inbox(site: Site, with_replies: bool, last: int | None, as_json: bool) -> No
     zone = site.config.server.timezone
     last = last or (None if as_json else TABLE_ROWS)
     with site.reading() as tx:
-        found = views.of_inbox(tx, zone, last, with_replies=with_replies)
+        found = inbox_views.of_inbox(tx, zone, last, with_replies=with_replies)
     columns = ["id", "received_at", "carrier", "sender", "text"]
     columns += ["reply_to"] if with_replies else []
     records = list(map(record_of, found))

@@ -6,7 +6,7 @@ from ipage.cli.options import NUMBER
 from ipage.cli.output import json_option, record_of, shortened, show
 from ipage.cli.site import Site, Transaction, pass_site
 from ipage.core import audit
-from ipage.core.history import activity, views
+from ipage.core.history import activity, message_views
 from ipage.core.messages import cancelling, resending
 from ipage.model.audit import Topic
 from ipage.model.codes import State
@@ -28,7 +28,7 @@ def queue(site: Site, carrier: str | None, first: int, as_json: bool) -> None:
         return
     carrier_id = site.assembly.routes.named(carrier).id if carrier else None
     zone = site.config.server.timezone
-    found = views.of_queue(site.reading, zone, carrier_id, first)
+    found = message_views.of_queue(site.reading, zone, carrier_id, first)
     records = ({**record_of(record), "due_at": due_at} for record, due_at in found)
     rows = records if as_json else map(shortened, records)
     columns = ["id", "state", "priority", "carrier", "address", "received_at", "due_at"]

@@ -11,9 +11,11 @@ from attrs import evolve, frozen
 
 from ipage.core import audit
 from ipage.core.escalation import acknowledging, cancellation
-from ipage.core.history import views
+from ipage.core.history import escalation_views, inbox_views, message_views
+from ipage.core.history.escalation_views import EscalationRecord
+from ipage.core.history.inbox_views import InboxRecord
+from ipage.core.history.message_views import MessageRecord
 from ipage.core.history.searching import Search, filter_for
-from ipage.core.history.views import EscalationRecord, InboxRecord, MessageRecord
 from ipage.core.messages import cancelling, resending, slices
 from ipage.core.request import Request
 from ipage.model.account import Permission
@@ -92,7 +94,9 @@ def seen_by(request: Request) -> list[history.Filter]:
 
 
 def message(request: Request, id: int) -> MessageRecord:
-    return views.of_messages(request.tx, [visible(request, id)], request.zone)[0]
+    return message_views.of_messages(request.tx, [visible(request, id)], request.zone)[
+        0
+    ]
 
 
 def newest(
@@ -126,7 +130,7 @@ def newest(
         for seen in seen_by(request)
     ]
     found, rest = history.newest(request.tx, wanted, before, limit, *or_else)
-    return Part(views.of_messages(request.tx, found, request.zone), rest)
+    return Part(message_views.of_messages(request.tx, found, request.zone), rest)
 
 
 def receipts(request: Request, id: int) -> list[Handover]:
@@ -186,7 +190,7 @@ def require_inbox(request: Request) -> None:
 
 def inbox(request: Request, limit: int, before: int | None) -> Part[InboxRecord]:
     require_inbox(request)
-    fetch = partial(views.of_inbox, request.tx, request.zone)
+    fetch = partial(inbox_views.of_inbox, request.tx, request.zone)
     found = _newest_first(lambda most, end: fetch(most, end)[::-1], before)
     return _first_part(found, limit)
 
@@ -211,7 +215,7 @@ def _escalations(
 ) -> Iterator[EscalationRecord]:
     tx, zone, scope = request.tx, request.zone, acknowledging.scope_of(request)
     return _newest_first(
-        lambda most, end: views.of_escalations(
+        lambda most, end: escalation_views.of_escalations(
             tx, zone, state, most, scope, end, wanted
         ),
         before,
@@ -243,7 +247,7 @@ def held_escalations(request: Request) -> list[EscalationRecord]:
 
 def cancel_escalation(request: Request, id: int) -> EscalationRecord:
     cancelled = cancellation.by_account(request, id)
-    return views.of_escalation(request.tx, cancelled, request.zone)
+    return escalation_views.of_escalation(request.tx, cancelled, request.zone)
 
 
 def count_unseen(request: Request) -> int:
@@ -257,17 +261,17 @@ def count_unseen(request: Request) -> int:
 
 def one_escalation(request: Request, id: int) -> EscalationRecord:
     found = acknowledging.visible(request, id)
-    return views.of_escalation(request.tx, found, request.zone)
+    return escalation_views.of_escalation(request.tx, found, request.zone)
 
 
 def acknowledge(request: Request, id: int, through: str, by: str) -> EscalationRecord:
     effect = acknowledging.by_account(request, id, through, by)
-    return views.of_escalation(request.tx, effect.escalation, request.zone)
+    return escalation_views.of_escalation(request.tx, effect.escalation, request.zone)
 
 
 def decline(request: Request, id: int, through: str, by: str) -> EscalationRecord:
     effect = acknowledging.by_account(request, id, through, by, Verdict.DECLINED)
-    return views.of_escalation(request.tx, effect.escalation, request.zone)
+    return escalation_views.of_escalation(request.tx, effect.escalation, request.zone)
 
 
 def escalation(
@@ -275,7 +279,9 @@ def escalation(
 ) -> tuple[EscalationRecord, Iterator[MessageRecord]]:
     """Its pages are read as they are wanted, until the transaction ends."""
     found = one_escalation(request, id)
-    return found, views.pages_of(lambda: nullcontext(request.tx), id, request.zone)
+    return found, message_views.pages_of(
+        lambda: nullcontext(request.tx), id, request.zone
+    )
 
 
 def sent_messages(request: Request, query: SentQuery) -> Iterator[Message]:

@@ -3,7 +3,7 @@
 import secrets
 
 from ipage.core.history import activity
-from ipage.core.history.views import MessageRecord
+from ipage.core.history.message_views import MessageRecord
 from ipage.core.messages import answers, receipts, replies
 from ipage.core.request import Request
 from ipage.core.routing.choices import choice_in

@@ -5,7 +5,7 @@ from itertools import islice
 
 from attrs import frozen
 
-from ipage.core.history import response_times, views
+from ipage.core.history import message_views, response_times
 from ipage.core.messages.answers import latest as latest_answer
 from ipage.model.codes import label
 from ipage.model.escalation import Escalation
@@ -121,7 +121,7 @@ def _with_responses(
         replies = news.replies_to(tx, [message.id for message in some])
         ids = {message.escalation_id for message in some if message.escalation_id}
         started = {it.id: it for it in escalations.by_ids(tx, ids)} if ids else {}
-        takers = views.acknowledgements(tx, ids)
+        takers = message_views.acknowledgements(tx, ids)
         for message in some:
             own, id = replies[message.id], message.escalation_id or 0
             latest = latest_answer(own, message.question) or (own[-1] if own else None)

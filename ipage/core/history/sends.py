@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 from attrs import evolve, frozen
 
-from ipage.core.history import activity, views
+from ipage.core.history import activity, message_views
 from ipage.core.history.activity import Part
 from ipage.core.history.batches import counting, people
-from ipage.core.history.views import MessageRecord
+from ipage.core.history.message_views import MessageRecord
 from ipage.core.request import Request
 from ipage.model.message import Message
 from ipage.model.tally import Batch
@@ -51,7 +51,7 @@ def newest(request: Request, limit: int, before: int | None = None) -> Part[Send
         if batch is not None:
             counted[page.id] = batch
             size += batch.total
-    records = views.of_messages(request.tx, pages, request.zone)
+    records = message_views.of_messages(request.tx, pages, request.zone)
     sends = one_by_one(request, records)
     return Part([evolve(it, batch=counted.get(it.message.id)) for it in sends], rest)
 

@@ -6,9 +6,11 @@ from attrs import asdict, frozen
 
 from ipage.core.history import activity, answering
 from ipage.core.history.activity import Part
+from ipage.core.history.escalation_views import EscalationRecord
+from ipage.core.history.inbox_views import InboxRecord
+from ipage.core.history.message_views import MessageRecord
 from ipage.core.history.overview import CarrierRecord
 from ipage.core.history.searching import Search
-from ipage.core.history.views import EscalationRecord, InboxRecord, MessageRecord
 from ipage.core.request import Request
 from ipage.model.account import Account
 from ipage.model.codes import State

@@ -10,8 +10,8 @@ from ipage.core.history import activity, answering, progress, resends, sends
 from ipage.core.history.batches import cancel as batch_cancel
 from ipage.core.history.batches import people
 from ipage.core.history.board import failed, received
+from ipage.core.history.message_views import MessageRecord
 from ipage.core.history.sends import Send
-from ipage.core.history.views import MessageRecord
 from ipage.core.messages import resending
 from ipage.core.request import Request
 from ipage.model.codes import State

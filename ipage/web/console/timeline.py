@@ -6,7 +6,7 @@ from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
 
-from ipage.core.history.views import MessageRecord
+from ipage.core.history.message_views import MessageRecord
 from ipage.model.codes import SUCCESSFUL, Priority, State
 from ipage.model.news import Handover
 from ipage.model.outbox import OutboxState

@@ -3,7 +3,7 @@
 from enum import Enum
 from typing import NamedTuple
 
-from ipage.core.history.views import MessageRecord
+from ipage.core.history.message_views import MessageRecord
 from ipage.model.account import Permission
 from ipage.model.codes import Result, label
 

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from ipage.core.history import progress
+from ipage.core.history.escalation_views import EscalationRecord
 from ipage.core.history.progress import Progress
-from ipage.core.history.views import EscalationRecord
 from ipage.core.request import Request
 from ipage.store import batches
 from ipage.store.batches import Page

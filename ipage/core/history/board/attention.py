@@ -18,7 +18,7 @@ from ipage.core.escalation.ending import UNANSWERED_SECONDS
 from ipage.core.history import activity, overview
 from ipage.core.history.board import failed, received
 from ipage.core.history.board.failed import FailedBatch
-from ipage.core.history.views import EscalationRecord
+from ipage.core.history.escalation_views import EscalationRecord
 from ipage.core.request import Request
 from ipage.core.triggers import heartbeats
 from ipage.core.triggers.heartbeats import HeartbeatRecord

@@ -6,7 +6,7 @@ from attrs import evolve
 
 from ipage.core.dispatch.carrier_service import CarrierService
 from ipage.core.escalation import acknowledging
-from ipage.core.history import activity, views
+from ipage.core.history import activity, escalation_views
 from ipage.core.routing import questions
 from ipage.interfaces import AddressType, Progress, Question, Receipt
 from ipage.model.codes import State
@@ -101,11 +101,13 @@ class NumberedTests(ResponseCase):
 
     def test_only_the_latest_replies_are_shown_and_the_start_of_each(self):
         self.alarm()
-        for number in range(views.MAX_REPLIES + 1):
+        for number in range(escalation_views.MAX_REPLIES + 1):
             self.says(f"{number} " + "x" * 2000)
         shown = self.shown()
-        self.assertEqual((len(shown), shown[0][0][:2]), (views.MAX_REPLIES, "1 "))
-        self.assertEqual(len(shown[0][0]), views.MAX_REPLY_TEXT)
+        self.assertEqual(
+            (len(shown), shown[0][0][:2]), (escalation_views.MAX_REPLIES, "1 ")
+        )
+        self.assertEqual(len(shown[0][0]), escalation_views.MAX_REPLY_TEXT)
 
 
 class BareTests(ResponseCase):

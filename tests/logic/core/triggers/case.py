@@ -2,7 +2,7 @@
 
 from attrs import evolve
 
-from ipage.core.history import views
+from ipage.core.history import inbox_views
 from ipage.core.jobs.heartbeat_watch import HeartbeatWatch
 from ipage.core.jobs.owed_pages import OwedPages
 from ipage.core.triggers.incoming import RuleBook
@@ -36,7 +36,7 @@ class TriggerCase(EscalationCase):
         self.finish(self.reply(text, sender, **details))
 
     def inbox(self):
-        return self.read(views.of_inbox, self.zone, None, with_replies=True)
+        return self.read(inbox_views.of_inbox, self.zone, None, with_replies=True)
 
     def outcomes(self):
         return [record.caused and record.caused.outcome for record in self.inbox()]
