@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from ipage.wire import contact_cells, contact_sheet, spreadsheet
+from ipage.wire import address_cell, contact_cells, contact_sheet, spreadsheet
 from ipage.wire.contact_cells import Exact, Member, exactly
 from ipage.wire.contact_sheet import (
     COLUMNS,
@@ -64,9 +64,9 @@ def _shared_cells(row: ContactRow | GroupRow, kind: str) -> Cells:
 
 
 def _contact_cells(row: ContactRow) -> Cells:
-    is_sound = bool(row.carrier) and contact_sheet.is_read_as_written(row.address)
+    is_sound = bool(row.carrier) and address_cell.is_read_as_written(row.address)
     further = row.further or ()
-    are_sound = all(contact_sheet.is_read_as_written(a.address) for a in further)
+    are_sound = all(address_cell.is_read_as_written(a.address) for a in further)
     return _shared_cells(row, "contact") | {
         "address": _cell(row.address, is_read_back=is_sound or not row.address),
         "carrier": _cell(row.carrier),

@@ -1,16 +1,19 @@
 """Reading the contact file: a row for each contact, and for some groups."""
 
 import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 from functools import partial
 
 from attrs import Factory, evolve, field, frozen
 
 from ipage.model.codes import AddressType
-from ipage.model.delivery import BadAddress
 from ipage.model.refusal import printable, quote
-from ipage.wire import contact_cells, contact_columns, spreadsheet, telephone
+from ipage.wire import (
+    address_cell,
+    contact_cells,
+    contact_columns,
+    spreadsheet,
+)
 from ipage.wire.contact_cells import Exact, Further, Member
 from ipage.wire.contact_columns import (
     FIRST_NAMES,
@@ -23,15 +26,14 @@ from ipage.wire.contact_columns import (
     REQUIRED,
     SEPARATOR,
 )
-from ipage.wire.normal_form import normalize
 from ipage.wire.spreadsheet import (
     Ambiguous,
     BadSheet,
-    Footnoted,
     Headings,
     Sheet,
     Spoiled,
     Unformatted,
+    some_of,
 )
 
 MAX_BYTES = 10 * 1024 * 1024
@@ -45,13 +47,9 @@ MEMBERS = "members"
 NAMESAKE = "namesake"
 NO_ADDRESS = "The address is missing."
 
-_NAMED_IN_A_WARNING = 20
 _NO_CARRIER = "No column is headed carrier, so the addresses need one."
 _OTHER_CODE_PAGES = ("cp1250", "mac-roman", "cp850")
 _NO_ADDRESS = re.compile(r"[-–—?]*|n/?a|none", re.IGNORECASE)
-_TWO_ADDRESSES = re.compile(
-    r"\S\s*(?:\n|:::)\s*\S|^[-+0-9 ()./]{3,}+(?:[\t;,|&]|or |and )\s*[-+0-9 ()./]{3}"
-)
 _SINGULARS = {"group": "groups", "note": "notes"}
 _TOTAL = re.compile(
     r"(?:grand |sub-? ?)?(?:totals?|totaal|totale|sum|summe|gesamt|count|anzahl)"
@@ -60,21 +58,6 @@ _TOTAL = re.compile(
 )
 # A count, a sum or its formula.
 _QUANTITY = re.compile(r"|0|[1-9][0-9 ,.']*(?:[Ee]\+[0-9]+)?(?: ?[^\W\d]+)?|=.*")
-_DASHES = re.compile("[\u2010-\u2015\u2212]")
-_PHONE = re.compile(r"\(?\+?[0-9 ()./-]*[0-9]\)?")
-_DOTTED_QUAD = re.compile(r"[0-9]{1,3}(\.[0-9]{1,3}){3}")
-# What spreadsheets make of a number that they take for a value.
-_DAMAGE = {
-    r"[-+]?[0-9]+([.,][0-9]+)?[Ee][-+][0-9]+": "a rounded number",
-    r"[0-9]+[.,][0-9]+[Ee][0-9]+": "a rounded number",
-    r"[0-9]+[.,]([0-9]{1,2}|0+)|-[0-9]+": "a quantity",
-    r"[0-9]{1,3}(,[0-9]{3})+(\.[0-9]+)?": "a quantity",
-    r"(19|20)[0-9]{2}-[01][0-9]-[0-3][0-9]([ T].*)?": "a date",
-    r"[0-9]{1,2}([-/.])[0-9]{1,2}\1(19|20)[0-9]{2}": "a date",
-    r"[0-3]?[0-9]([-/.])[01]?[0-9]\1[0-9]{2}": "a date",
-    r"[01]?[0-9]([-/.])[0-3]?[0-9]\1[0-9]{2}": "a date",
-    r"#+|#[A-Z/0]+[!?]?": "an error value",
-}
 
 
 @frozen(kw_only=True)
@@ -300,7 +283,7 @@ class _Reader:
             number=number,
             name=name,
             address=self._address(name, address),
-            address_cell=_plain(address),
+            address_cell=address_cell.plain(address),
             carrier=str(carrier),
             groups=groups,
             groups_cell=groups_cell,
@@ -375,7 +358,7 @@ class _Reader:
             number=number,
             name=name,
             address=self._address(name, address) if is_typed else str(address),
-            address_cell=_plain(address) if is_typed else "",
+            address_cell=address_cell.plain(address) if is_typed else "",
             carrier=carrier,
             groups=groups,
             groups_cell=groups_cell,
@@ -388,9 +371,9 @@ class _Reader:
     def _address(self, name: str, cell: str) -> str:
         if isinstance(cell, Unformatted):
             if cell.why:
-                raise _turned_into(cell, cell.why)
+                raise address_cell.turned_into(cell, cell.why)
             self._unformatted.append(f"{quote(name)} ({cell})")
-        return _address(cell)
+        return address_cell.read(cell)
 
     def _further(self, cell: str) -> tuple[Further, ...] | None:
         if not (self._is_own and FURTHER in self._places):
@@ -398,7 +381,9 @@ class _Reader:
         further = contact_cells.read_further(cell)
         if isinstance(cell, Exact):
             return further
-        return tuple(evolve(one, address=_address(one.address)) for one in further)
+        return tuple(
+            evolve(one, address=address_cell.read(one.address)) for one in further
+        )
 
     def _name(self, cells: list[str]) -> str:
         if self._is_own:
@@ -465,24 +450,12 @@ def is_total(name: str) -> bool:
     return bool(_TOTAL.fullmatch(name))
 
 
-def is_read_as_written(address: str) -> bool:
-    try:
-        return _address(address) == address
-    except BadSheet:
-        return False
-
-
 def _namesake(cell: str) -> int:
     # Some programs write a column of numbers with gaps in it as 1.0 and 2.0.
-    number = re.sub(r"[.,]0+$", "", _plain(cell))
+    number = re.sub(r"[.,]0+$", "", address_cell.plain(cell))
     if cell and not re.fullmatch("[1-9][0-9]{0,5}", number):
         raise BadSheet(f"Its namesake is {quote(cell)}, and must be a number from 1.")
     return int(number or 0)
-
-
-def some_of(items: Sequence[str]) -> str:
-    shown, rest = items[:_NAMED_IN_A_WARNING], len(items) - _NAMED_IN_A_WARNING
-    return ", ".join(shown) + f" and {rest} more" * (rest > 0)
 
 
 def _guessed(rows: list[ContactRow]) -> str:
@@ -499,50 +472,4 @@ def _guessed(rows: list[ContactRow]) -> str:
     return (
         f"{said} If these names are wrong, give the right encoding: "
         f"{some_of([quote(name) for name in affected])}. The first would be {others}."
-    )
-
-
-def _turned_into(cell: str, what: str) -> BadSheet:
-    return BadSheet(
-        f"The address {quote(cell)} has been turned into {what}. "
-        "Format the column as text, and enter it again."
-    )
-
-
-def _plain(cell: str) -> str:
-    text = _DASHES.sub("-", telephone.visible(normalize("NFKC", cell)).strip())
-    return re.sub(r"^'(?=[0-9])", "", text)
-
-
-def _address(cell: str) -> str:
-    # Once plain, "²" and "①" are digits like any other.
-    if isinstance(cell, Footnoted) or "No" in map(unicodedata.category, cell):
-        raise BadSheet(f"The address {quote(cell)} has a footnote's mark. Delete it.")
-    text = _plain(cell)
-    for pattern, what in _DAMAGE.items():
-        if re.fullmatch(pattern, text):
-            raise _turned_into(cell, what)
-    is_number = _PHONE.fullmatch(text) and not _DOTTED_QUAD.fullmatch(text)
-    if _TWO_ADDRESSES.search(text) or (is_number and _runs_on(text)):
-        raise BadSheet(f"The address {quote(cell)} may be two numbers. Give one.")
-    if not is_number:
-        return text
-    if "(0)" not in text or not text.lstrip("(").startswith(("+", "00")):
-        return re.sub(r"[^+0-9]", "", text)
-    # The carrier could no longer tell that this 0 was in brackets.
-    try:
-        return telephone.to_dial(text)
-    except BadAddress as error:
-        raise BadSheet(f"The address {quote(cell)} is no number: {error}.") from None
-
-
-def _runs_on(number: str) -> bool:
-    """Whether these digits and punctuation hold a second number, or an extension."""
-    long_words = [word for word in number.split() if sum(map(str.isdigit, word)) >= 7]
-    digits = sum(map(str.isdigit, number.removeprefix("00")))
-    return (
-        not telephone.is_number(number)
-        or number.endswith(")")
-        or (len(long_words) > 1)
-        or (" " in number and digits > 15)
     )

@@ -8,7 +8,7 @@ from attrs import frozen
 
 from ipage.model.refusal import printable, quote
 from ipage.wire import contact_sheet, sheet_times, spreadsheet
-from ipage.wire.contact_sheet import MAX_BYTES, MAX_ROWS, some_of
+from ipage.wire.contact_sheet import MAX_BYTES, MAX_ROWS
 from ipage.wire.roster_times import (
     Cell,
     Findings,
@@ -19,7 +19,7 @@ from ipage.wire.roster_times import (
     periods,
 )
 from ipage.wire.sheet_times import DAY, BadTime, DateOrder
-from ipage.wire.spreadsheet import BadSheet, Headings, Sheet, Spoiled
+from ipage.wire.spreadsheet import BadSheet, Headings, Sheet, Spoiled, some_of
 
 COLUMNS = ("name", "from", "until")
 

@@ -10,9 +10,8 @@ from attrs import Factory, define, evolve, frozen
 
 from ipage.model.refusal import quote
 from ipage.wire import sheet_times
-from ipage.wire.contact_sheet import some_of
 from ipage.wire.sheet_times import DAY, BadTime, DateOrder, Written
-from ipage.wire.spreadsheet import Unformatted
+from ipage.wire.spreadsheet import Unformatted, some_of
 
 # For the name of a choice, words such as "Give --sheet".
 HowToGive = Callable[[str], str]

@@ -20,7 +20,8 @@ from ipage.core.request import Request
 from ipage.model.directory import Contact, Entry, Group
 from ipage.model.refusal import Refusal, printable, quote
 from ipage.wire import contact_cells
-from ipage.wire.contact_sheet import ContactRow, ContactSheet, GroupRow, some_of
+from ipage.wire.contact_sheet import ContactRow, ContactSheet, GroupRow
+from ipage.wire.spreadsheet import some_of
 
 _DOUBTS_OF_A_SORT = 20
 
