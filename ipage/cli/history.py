@@ -21,13 +21,13 @@ from ipage.core import audit
 from ipage.core.accounts import accounts
 from ipage.core.history import inbox_views, message_views, searching, views
 from ipage.core.history.activity import deletable_account
+from ipage.core.history.views import Filter
 from ipage.core.jobs import retention
 from ipage.model.audit import Topic
 from ipage.model.codes import Result, State
 from ipage.model.directory import Contact
 from ipage.model.refusal import Refusal
 from ipage.model.tally import reply_words
-from ipage.store.history import Filter
 from ipage.timing import eagerly
 
 _COLUMNS = ["id", "received_at", "account", "to", "state", "text", "note"]

@@ -5,8 +5,11 @@ from typing import Any, TypeVar
 
 from ipage.model.codes import Result
 from ipage.model.hints import field_types, recast
+from ipage.store import history
 
 R = TypeVar("R")
+
+Filter = history.Filter
 
 
 def moment(seconds: float | None, zone: tzinfo) -> datetime | None:
