@@ -7,6 +7,8 @@ from ipage.core.connections import Connections
 from ipage.core.faults import log_fault
 from ipage.listeners.conversation import Conversation, tune
 from ipage.model.account import Account, LoggedIn
+from ipage.model.codes import ConnectionType
+from ipage.model.message import Origin
 
 
 class CoreConversation(Conversation):
@@ -40,6 +42,10 @@ class CoreConversation(Conversation):
         It is called between requests. Call it too when a request raises `LoginEnded`.
         """
         self.close()
+
+    def origin(self, account: Account, session: str = "") -> Origin:
+        connection = ConnectionType.TCP if self.client else ConnectionType.LOCAL
+        return Origin(account, connection, self.client, session)
 
     def set_login(self, account: Account | None) -> None:
         """Be logged in, until the account is disabled or its password is changed."""

@@ -7,8 +7,6 @@ from ipage.core.request import Request
 from ipage.listeners.ipp.link import Link
 from ipage.model.account import Account
 from ipage.model.alarm import notice_for
-from ipage.model.codes import ConnectionType
-from ipage.model.message import Origin
 from ipage.model.order import Order
 from ipage.model.twoway import Question
 from ipage.wire.ipp import batches, extras
@@ -26,12 +24,9 @@ def order_of(page: Page, to: list[str]) -> Order:
         priority=page.priority,
         age=page.age,
         subject=page.subject,
-        pin=page.pin,
-        coverage=page.coverage,
-        alert=page.alert,
-        wants_read=page.read_receipt,
         options=page.options,
         alarm=notice_for(page.alarm),
+        **extras.general_requests(page),
     )
 
 
@@ -41,8 +36,7 @@ async def ask(link: Link, account: Account, request: Frame) -> str:
         request.body, link.dialect(request.delimiter)
     )
     order = evolve(order_of(page, to), question=Question(tuple(choices)))
-    connection = ConnectionType.TCP if link.client else ConnectionType.LOCAL
-    origin = Origin(account, connection, link.client)
+    origin = link.origin(account)
     accepted = await link.switchboard.send(origin, [order])
     link.switchboard.refusals.add_failed("iPP", accepted)
     return str(accepted.messages[0].batch)

@@ -14,9 +14,7 @@ from ipage.listeners.ipp.handlers import Asked
 from ipage.listeners.ipp.link import Link, TooBig
 from ipage.model.account import Account
 from ipage.model.alarm import Resolution, check_key
-from ipage.model.codes import ConnectionType
 from ipage.model.edit import Edit
-from ipage.model.message import Origin
 from ipage.model.refusal import AccountDisabled, Refusal, printable, quote
 from ipage.wire.ipp import extras, layouts, logins
 from ipage.wire.ipp.codes import (
@@ -104,9 +102,8 @@ async def _check_extras(link: Link, account: Account, request: Frame) -> str:
 
 async def _resolve_recipient(link: Link, account: Account, request: Frame) -> str:
     asked = _asked(link, request)
-    connection = ConnectionType.TCP if link.client else ConnectionType.LOCAL
     answer, found = await link.switchboard.look_up(
-        Origin(account, connection, link.client),
+        link.origin(account),
         asked.parse(layouts.LOOKUP).recipient,
         None,
         lambda reading: handlers.resolve_recipient(reading, asked),
@@ -117,8 +114,7 @@ async def _resolve_recipient(link: Link, account: Account, request: Frame) -> st
 
 async def _resolve_alarm(link: Link, account: Account, request: Frame) -> str:
     key, text = extras.parse_resolution(request.body)
-    connection = ConnectionType.TCP if link.client else ConnectionType.LOCAL
-    origin = Origin(account, connection, link.client)
+    origin = link.origin(account)
     accepted = await link.switchboard.resolve(origin, Resolution(check_key(key), text))
     return f"The alarm is resolved{' already' if accepted.again else ''}."
 

@@ -15,7 +15,7 @@ from ipage.core.refusals import unquoted
 from ipage.listeners.ipp.link import Link, TooBig
 from ipage.listeners.ipp.runs import PAUSE_SECONDS, Run
 from ipage.model.alarm import KeyedNotice
-from ipage.model.codes import AddressType, ConnectionType, Result
+from ipage.model.codes import AddressType, Result
 from ipage.model.escalation import Escalation, Standing
 from ipage.model.message import Destination, Message, Origin, Submission
 from ipage.model.refusal import AccountDisabled, Refusal, Undeliverable
@@ -60,8 +60,7 @@ class Sender:
     def _origin(self) -> Origin:
         link = self._link
         assert link.login is not None
-        connection = ConnectionType.TCP if link.client else ConnectionType.LOCAL
-        return Origin(link.login, connection, link.client, self._session)
+        return link.origin(link.login, self._session)
 
     def close(self) -> None:
         self._dispatcher.unsubscribe(self._session)
@@ -87,11 +86,8 @@ class Sender:
         echo = request.delimiter + request.client
         asked = evolve(
             self._submission(page, id or request.id, echo),
-            pin=page.pin,
-            coverage=page.coverage,
-            alert=page.alert,
-            wants_read=page.read_receipt,
             alarm=None if page.alarm is None else KeyedNotice.of(page.alarm),
+            **extras.general_requests(page),
         )
         self._unanswered += 1
         self._batch.append(

@@ -10,7 +10,6 @@ from ipage.listeners.snpp.draft import MAX_RECIPIENTS, Draft
 from ipage.listeners.snpp.settings import SnppSettings
 from ipage.listeners.snpp.verdict import Verdict, word
 from ipage.model.account import Account
-from ipage.model.codes import ConnectionType
 from ipage.model.message import Destination, Origin, Submission
 from ipage.model.order import Accepted
 from ipage.model.refusal import Refusal
@@ -89,9 +88,7 @@ class Commands:
         )
 
     async def _origin(self) -> Origin:
-        client = self._line.client
-        connection = ConnectionType.TCP if client else ConnectionType.LOCAL
-        return Origin(await self._sender(), connection, client)
+        return self._line.origin(await self._sender())
 
     async def do_PAGE(self, argument: str) -> Reply:
         try:

@@ -6,7 +6,7 @@ A name that is not known is refused, so that nothing asked for is lost in silenc
 
 import json
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypedDict
 
 import attrs
 
@@ -29,6 +29,24 @@ _OF_PAGE = {
     "alarm": str,
 }
 _WHOM = {"to": list}
+
+
+class GeneralRequests(TypedDict):
+    """What a page may ask of any carrier, as an `Order` or a `Submission` names it."""
+
+    pin: str
+    coverage: str
+    alert: bool | None
+    wants_read: bool
+
+
+def general_requests(page: Page) -> GeneralRequests:
+    return GeneralRequests(
+        pin=page.pin,
+        coverage=page.coverage,
+        alert=page.alert,
+        wants_read=page.read_receipt,
+    )
 
 
 def format_page(
