@@ -30,7 +30,7 @@ from ipage.model.codes import Priority, label
 from ipage.model.directory import Address, Contact, Folder, Group, Template
 from ipage.model.refusal import Refusal, quote
 from ipage.timing import eagerly
-from ipage.wire import contact_sheet
+from ipage.wire import contact_sheet, sheet_file
 
 
 def _describe_contact(request: Request, contact: Contact) -> Record:
@@ -226,7 +226,7 @@ def import_contacts(
     --carrier it can be any list of names and numbers, such as Outlook's or Google's.
     Each change is listed before any is made.
     """
-    data, shown = file.read(contact_sheet.MAX_BYTES + 1), list[str]()
+    data, shown = file.read(sheet_file.MAX_BYTES + 1), list[str]()
 
     def approve(plan: Plan) -> None:
         contact_import.check_expected(plan, expect.strip())

@@ -21,9 +21,9 @@ from ipage.core.directory import entries, roster_import, roster_names
 from ipage.core.directory.roster_import import Plan
 from ipage.model.duty import Rota
 from ipage.model.edit import DryRun
-from ipage.wire.contact_sheet import MAX_BYTES
 from ipage.wire.roster_sheet import Choices
 from ipage.wire.roster_times import UntilDate
+from ipage.wire.sheet_file import MAX_BYTES
 from ipage.wire.sheet_times import DateOrder
 
 

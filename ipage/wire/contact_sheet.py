@@ -12,6 +12,7 @@ from ipage.wire import (
     address_cell,
     contact_cells,
     contact_columns,
+    sheet_file,
     spreadsheet,
 )
 from ipage.wire.contact_cells import Exact, Further, Member
@@ -35,9 +36,6 @@ from ipage.wire.spreadsheet import (
     Unformatted,
     some_of,
 )
-
-MAX_BYTES = 10 * 1024 * 1024
-MAX_ROWS = 20_000
 
 COLUMNS = (*REQUIRED, "groups", "notes")
 FURTHER = "further addresses"
@@ -133,16 +131,9 @@ def read(
     @raise BadSheet: If it is not a table of contacts at all.
     """
     choices = choices or Choices()
-    if len(data) > MAX_BYTES:
-        raise BadSheet(f"The file is larger than {MAX_BYTES >> 20} MiB.")
     missing = partial(contact_columns.missing, chosen=_chosen_columns(choices))
     headings = Headings(REQUIRED, missing, optional=["carrier"])
-    if data.startswith(b"PK\x03\x04"):
-        from ipage.wire import workbook
-
-        sheet = workbook.read(data, headings, choices.sheet, MAX_ROWS)
-    else:
-        sheet = spreadsheet.read(data, headings, choices.encoding, MAX_ROWS)
+    sheet = sheet_file.read(data, headings, choices.sheet, choices.encoding)
     return _Reader(sheet, choices, kind).read()
 
 

@@ -7,8 +7,7 @@ from datetime import datetime, timedelta, tzinfo
 from attrs import frozen
 
 from ipage.model.refusal import printable, quote
-from ipage.wire import contact_sheet, sheet_times, spreadsheet
-from ipage.wire.contact_sheet import MAX_BYTES, MAX_ROWS
+from ipage.wire import contact_sheet, sheet_file, sheet_times, spreadsheet
 from ipage.wire.roster_times import (
     Cell,
     Findings,
@@ -120,14 +119,8 @@ def _handover(text: str) -> timedelta | None:
 
 
 def _table(data: bytes, choices: Choices) -> Sheet:
-    if len(data) > MAX_BYTES:
-        raise BadSheet(f"The file is larger than {MAX_BYTES >> 20} MiB.")
     headings = Headings(COLUMNS, _missing, holding="rosters")
-    if data.startswith(b"PK\x03\x04"):
-        from ipage.wire import workbook
-
-        return workbook.read(data, headings, choices.sheet, MAX_ROWS)
-    return spreadsheet.read(data, headings, choices.encoding, MAX_ROWS)
+    return sheet_file.read(data, headings, choices.sheet, choices.encoding)
 
 
 def _missing(columns: Collection[str]) -> list[str]:

@@ -9,7 +9,7 @@ import pytest
 from openpyxl.styles import Font
 
 from ipage.model.codes import AddressType
-from ipage.wire import contact_sheet, workbook
+from ipage.wire import contact_sheet, sheet_file, workbook
 from ipage.wire.contact_sheet import Choices
 from ipage.wire.spreadsheet import Ambiguous, BadSheet
 from tests.workbooks import rewritten, xlsx
@@ -279,7 +279,7 @@ BAD_WORKBOOKS = {
 def test_a_bad_workbook_is_refused_with_its_cause(monkeypatch, spoil, cause):
     monkeypatch.setattr(workbook, "MAX_UNPACKED", 2**20)
     monkeypatch.setattr(workbook, "MAX_TAGS", 10_000)
-    monkeypatch.setattr(contact_sheet, "MAX_ROWS", 5)
+    monkeypatch.setattr(sheet_file, "MAX_ROWS", 5)
     with pytest.raises(BadSheet, match=cause):
         read(spoil(with_cell("5")))
 
