@@ -27,6 +27,7 @@ _BUILT_IN = {
     "snpp": "ipage.carriers.snpp.carrier:snpp",
     "ddm": "ipage.carriers.ddm:ddm",
     "orbcomm": "ipage.carriers.orbcomm.carrier:orbcomm",
+    "wctp": "ipage.carriers.wctp.carrier:wctp",
     "webhook": "ipage.carriers.webhook.carrier:webhook",
     "discard": "ipage.carriers.discard:discard",
 }

@@ -5,6 +5,9 @@ Each simulator is a protocol factory: listen with it on TCP, or put it on a `Pty
 They share no codec with the carriers, so a mistake in one shows against the other.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from ipage.testing._as55x import As55xAnswer, As55xGateway, As55xMessage
 from ipage.testing._bench import Bench, MemoryMailroom
 from ipage.testing._contract import CONTRACT, FarSide, Fault
@@ -21,6 +24,9 @@ from ipage.testing._snpp import SnppPage, SnppServer
 from ipage.testing._tap import ReceivedPage, TapAnswer, TapTerminal
 from ipage.testing._two_way import TWO_WAY_CONTRACT
 from ipage.testing._webhook import WebhookReceiver
+
+if TYPE_CHECKING:
+    from ipage.testing._wctp import WctpGateway, WctpMessage
 
 __all__ = [
     "CONTRACT",
@@ -50,5 +56,25 @@ __all__ = [
     "SnppServer",
     "TapAnswer",
     "TapTerminal",
+    "WctpGateway",
+    "WctpMessage",
     "WebhookReceiver",
 ]
+
+# Each of these is imported when it is first used.
+_MODULES = {
+    "ipage.testing._wctp": ["WctpGateway", "WctpMessage"],
+}
+
+# Hidden from type checkers, which would otherwise accept any name.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _MODULES.items():
+            if name in names:
+                return getattr(import_module(module), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -115,18 +115,20 @@ class HttpService(Factory):
 
     def _call_back(self, method: str, url: str, **details: Any) -> Deferred[int | None]:
         """Make a request of our own. The result is its status, if it gets one."""
+        fetching = Deferred.fromCoroutine(self._fetch(method, url, **details))
+        return fetching.addCallback(lambda answer: answer[0] if answer else None)
 
-        async def call() -> int | None:
-            try:
-                response = await HTTPClient(client.Agent(self.reactor)).request(
-                    method, url, reactor=self.reactor, timeout=10, **details
-                )
-                await response.content()
-            except Exception:
-                return None
-            return int(response.code)
-
-        return Deferred.fromCoroutine(call())
+    async def _fetch(
+        self, method: str, url: str, **details: Any
+    ) -> tuple[int, bytes] | None:
+        """As `_call_back`, with the answer's body."""
+        try:
+            response = await HTTPClient(client.Agent(self.reactor)).request(
+                method, url, reactor=self.reactor, timeout=10, **details
+            )
+            return int(response.code), await response.content()
+        except Exception:
+            return None
 
 
 class _Request(http.Request):
