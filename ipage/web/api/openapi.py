@@ -81,12 +81,6 @@ _SIMPLE: dict[Any, Schema] = {
 _WARNINGS: Schema = {
     "type": "array",
     "items": _SIMPLE[str],
-    "description": "What else an edit did, if anything.",
-    "readOnly": True,
-}
-_WARNINGS = {
-    "type": "array",
-    "items": _SIMPLE[str],
     "readOnly": True,
     "description": "Only in the answer to an edit that changes something else too.",
 }
@@ -141,8 +135,6 @@ class _Writer:
                 found[name]["description"] = meanings[name]
             if issubclass(cls, Entry) and name in objects.SET_BY_SERVER:
                 found[name]["readOnly"] = True
-        if issubclass(cls, Entry):
-            found["warnings"] = _WARNINGS
         if issubclass(cls, Entry):
             found["warnings"] = _WARNINGS
         return found
