@@ -8,6 +8,7 @@ from attrs import Factory, evolve, field, frozen
 
 from ipage.model.codes import AddressType
 from ipage.model.refusal import printable, quote
+from ipage.model.wording import some_of
 from ipage.wire import (
     address_cell,
     contact_cells,
@@ -34,7 +35,6 @@ from ipage.wire.spreadsheet import (
     Sheet,
     Spoiled,
     Unformatted,
-    some_of,
 )
 
 COLUMNS = (*REQUIRED, "groups", "notes")

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta, tzinfo
 from attrs import frozen
 
 from ipage.model.refusal import printable, quote
+from ipage.model.wording import some_of
 from ipage.wire import contact_sheet, sheet_file, sheet_times, spreadsheet
 from ipage.wire.roster_times import (
     Cell,
@@ -18,7 +19,7 @@ from ipage.wire.roster_times import (
     periods,
 )
 from ipage.wire.sheet_times import DAY, BadTime, DateOrder
-from ipage.wire.spreadsheet import BadSheet, Headings, Sheet, Spoiled, some_of
+from ipage.wire.spreadsheet import BadSheet, Headings, Sheet, Spoiled
 
 COLUMNS = ("name", "from", "until")
 

@@ -9,9 +9,10 @@ from typing import NamedTuple
 from attrs import Factory, define, evolve, frozen
 
 from ipage.model.refusal import quote
+from ipage.model.wording import some_of
 from ipage.wire import sheet_times
 from ipage.wire.sheet_times import DAY, BadTime, DateOrder, Written
-from ipage.wire.spreadsheet import Unformatted, some_of
+from ipage.wire.spreadsheet import Unformatted
 
 # For the name of a choice, words such as "Give --sheet".
 HowToGive = Callable[[str], str]

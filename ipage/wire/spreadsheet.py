@@ -24,7 +24,6 @@ MAX_COLUMNS = 256
 _DELIMITERS = ",;\t|"
 # With more different cells than this, a line is not taken for headings.
 _MOST_HEADINGS = 1000
-_NAMED_IN_A_WARNING = 20
 _FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[-=+@＝＋－＠])")
 _EXCEL_TEXT = re.compile(r'="([^"]*)"')
 _FENCE = re.compile(r"^ *(?:```|~~~)[\w-]* *(?=[\r\n]|\Z)", re.MULTILINE)
@@ -244,8 +243,3 @@ def _decode(data: bytes, encoding: str | None) -> str:
         line = text.count("\n", 0, damage.start()) + 1
         raise BadSheet(f"Line {line} has a damaged character. Save the file again.")
     return text
-
-
-def some_of(items: Sequence[str]) -> str:
-    shown, rest = items[:_NAMED_IN_A_WARNING], len(items) - _NAMED_IN_A_WARNING
-    return ", ".join(shown) + f" and {rest} more" * (rest > 0)

@@ -19,9 +19,9 @@ from ipage.core.directory.import_scope import Scope
 from ipage.core.request import Request
 from ipage.model.directory import Contact, Entry, Group
 from ipage.model.refusal import Refusal, printable, quote
+from ipage.model.wording import some_of
 from ipage.wire import contact_cells
 from ipage.wire.contact_sheet import ContactRow, ContactSheet, GroupRow
-from ipage.wire.spreadsheet import some_of
 
 _DOUBTS_OF_A_SORT = 20
 

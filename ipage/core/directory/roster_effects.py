@@ -16,8 +16,8 @@ from ipage.core.request import Request
 from ipage.model.duty import NOBODY, Rota
 from ipage.model.refusal import quote
 from ipage.model.roster import DatedTurn
+from ipage.model.wording import some_of
 from ipage.wire.roster_times import Period
-from ipage.wire.spreadsheet import some_of
 
 _OF_A_KIND = 20
 _HOLDERS_SHOWN = 5

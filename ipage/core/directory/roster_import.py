@@ -20,10 +20,11 @@ from ipage.core.request import Request
 from ipage.model.duty import Rota
 from ipage.model.refusal import Conflict, Refusal
 from ipage.model.roster import DatedTurn, Roster
+from ipage.model.wording import some_of
 from ipage.wire import roster_sheet
 from ipage.wire.roster_sheet import Choices, RosterSheet
 from ipage.wire.roster_times import Findings, HowToGive, Period
-from ipage.wire.spreadsheet import Ambiguous, BadSheet, some_of
+from ipage.wire.spreadsheet import Ambiguous, BadSheet
 
 _PROBLEMS_SHOWN = 100
 _REFUSED = "Nothing was imported."

@@ -10,6 +10,7 @@ from ipage.model.account import Permission
 from ipage.model.audit import COMMAND_LINE, Topic
 from ipage.model.directory import Entry
 from ipage.model.refusal import Conflict, Refusal, quote
+from ipage.model.wording import some_of
 from ipage.store import objects, ownership
 
 _NAMES_SHOWN = 10
@@ -75,6 +76,5 @@ def _check_names(request: Request, members: Sequence[Entry]) -> None:
 
 
 def _in_words(members: Sequence[Entry]) -> str:
-    shown = [f"{member.noun} {quote(member.name)}" for member in members[:_NAMES_SHOWN]]
-    more = len(members) - len(shown)
-    return ", ".join(shown) + (f" and {more} more" if more else "")
+    titles = [f"{member.noun} {quote(member.name)}" for member in members]
+    return some_of(titles, _NAMES_SHOWN)

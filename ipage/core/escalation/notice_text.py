@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ipage.model.escalation import OVER, Escalation, Standing
 from ipage.model.responder import Answer, Notice, NoticeKind, Outcome
+from ipage.model.wording import some_of
 
 MARK = "ipage notice:"
 _MARK = re.compile(r"ipage\W{1,3}notice", re.IGNORECASE)
@@ -27,9 +28,7 @@ def quotes_a_notice(text: str) -> bool:
 
 
 def _listed(items: Iterable[object]) -> str:
-    words = list(map(str, items))
-    more = len(words) - _MOST_LISTED
-    return ", ".join(words[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
+    return some_of(list(map(str, items)), _MOST_LISTED)
 
 
 def _names(accepted: Sequence[Answer]) -> str:

@@ -2,6 +2,7 @@
 
 from ipage.core.history.batches.resend import Outcome
 from ipage.model.tally import Batch
+from ipage.model.wording import some_of
 
 _MOST_NAMED = 10
 
@@ -21,17 +22,12 @@ def after_resend(outcome: Outcome) -> list[str]:
     if not (outcome.messages or outcome.skipped):
         return ["There is nobody to page again."]
     paged = [page.contact or page.address for page in outcome.messages]
-    lines = [f"Queued again for {_listed(paged)}."] if paged else []
+    lines = [f"Queued again for {some_of(paged, _MOST_NAMED)}."] if paged else []
     by_cause: dict[str, list[str]] = {}
     for skipped in outcome.skipped:
         by_cause.setdefault(skipped.cause, []).append(skipped.name)
     for cause, names in list(by_cause.items())[:_MOST_NAMED]:
-        lines.append(f"Not sent to {_listed(names)}: {cause}")
+        lines.append(f"Not sent to {some_of(names, _MOST_NAMED)}: {cause}")
     if rest := sum(map(len, list(by_cause.values())[_MOST_NAMED:])):
         lines.append(f"Not sent to {rest} more, for other causes.")
     return lines
-
-
-def _listed(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
