@@ -61,6 +61,10 @@ class Plan:
     def __len__(self) -> int:
         return len(self.stages) * (1 + self.repeats)
 
+    def unrolled(self) -> list[Stage]:
+        """Every stage in turn, through all the repeats."""
+        return [*self.stages] * (1 + self.repeats)
+
     def stage(self, number: int) -> Stage:
         """Counted from one, and on through the repeats."""
         return self.stages[(number - 1) % len(self.stages)]

@@ -9,7 +9,7 @@ from ipage.core.escalation.ending import was_paged as was_paged
 from ipage.core.escalation.people import Person
 from ipage.core.escalation.verdicts import Effect
 from ipage.core.request import Request
-from ipage.model.escalation import Escalation, Standing
+from ipage.model.escalation import UNANSWERED, Escalation, Standing
 from ipage.model.event import EventType
 from ipage.model.refusal import Forbidden, NotFound, Refusal, quote
 from ipage.model.responder import Verdict
@@ -86,7 +86,7 @@ def check_counts_unnamed(tx: Transaction, escalation: Escalation, login: str) ->
     For a login that is tied to no contact, and names nobody. It may be someone who has
     answered from their telephone too, or a desk that will send nobody.
     """
-    is_counting = escalation.state in (Standing.OPEN, Standing.EXHAUSTED)
+    is_counting = escalation.state in UNANSWERED
     if not is_counting or (needs := escalation.plan.needs) == 1:
         return
     person = people.named(tx, escalation, login, login)
@@ -114,5 +114,4 @@ def resolve(tx: Transaction, escalation: Escalation, now: float) -> Escalation:
     if escalation.state is Standing.ACKNOWLEDGED:
         events.add(tx, EventType.ESCALATION_RESOLVED, escalation, now)
         return escalations.save(tx, escalation)
-    why = "Withdrawn: the alarm is over."
-    return ending.end(tx, escalation, Standing.RESOLVED, why, now)
+    return ending.end(tx, escalation, Standing.RESOLVED, ending.ALARM_IS_OVER, now)

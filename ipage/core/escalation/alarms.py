@@ -12,7 +12,7 @@ from attrs import evolve, frozen
 from twisted.logger import Logger
 
 from ipage.core.directory import recipients
-from ipage.core.escalation import coverage
+from ipage.core.escalation import coverage, ending
 from ipage.core.messages import attempts, slices, submission
 from ipage.core.messages.submission import Admitted
 from ipage.core.request import Request
@@ -25,7 +25,6 @@ from ipage.store.escalations import Outline
 from ipage.store.transaction import Transaction
 
 _FIRES_AGAIN = "Withdrawn: the alarm is firing again."
-IS_OVER = "Withdrawn: the alarm is over."
 
 _log = Logger()
 
@@ -82,10 +81,7 @@ def track(
 def _withdraw_all_clears(request: Request, key: str) -> None:
     tx = request.tx
     if waiting := alert_groups.take_back_all_clears(tx, key):
-        some, rest = waiting[: slices.SLICE], waiting[slices.SLICE :]
-        withdrawn = attempts.withdraw(tx, some, _FIRES_AGAIN, {}, request.now)
-        # The canceller withdraws those that are too many for one write.
-        queue.ask_to_cancel(tx, [page.id for page in withdrawn] + rest)
+        ending.withdraw(tx, waiting, _FIRES_AGAIN, request.now)
 
 
 def _withdraw_firing(request: Request, ids: list[int]) -> None:
@@ -93,10 +89,10 @@ def _withdraw_firing(request: Request, ids: list[int]) -> None:
     tx, put_off = request.tx, []
     for page in messages.by_ids(tx, ids[-slices.SLICE :]):
         if page.state is State.QUEUED and page.due_at is None and not page.failures:
-            queue.ask_back(tx, page.id, IS_OVER, request.now)
+            queue.ask_back(tx, page.id, ending.ALARM_IS_OVER, request.now)
         elif not page.finished:
             put_off.append(page.id)
-    withdrawn = attempts.withdraw(tx, put_off, IS_OVER, {}, request.now)
+    withdrawn = attempts.withdraw(tx, put_off, ending.ALARM_IS_OVER, {}, request.now)
     if rest := [page.id for page in withdrawn] + ids[: -slices.SLICE]:
         queue.ask_to_cancel(tx, rest)
 

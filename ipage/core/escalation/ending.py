@@ -14,6 +14,7 @@ from ipage.store.transaction import Transaction
 
 # How long one that has run out is still shown as waiting for an answer.
 UNANSWERED_SECONDS = 12 * 3600
+ALARM_IS_OVER = "Withdrawn: the alarm is over."
 
 
 def end(

@@ -37,7 +37,7 @@ def join(request: Request, escalation: Escalation, asked: Submission) -> Accepte
 
 def _with_steps_again(plan: Plan, done: int) -> Plan:
     """They follow each other at once, and then the latest has its wait again."""
-    stages = [*plan.stages] * (1 + plan.repeats)
+    stages = plan.unrolled()
     latest = stages[done - 1]
     earlier = {stage.to: stage for stage in stages[:done] if stage.to != latest.to}
     stages[done:done] = [*(evolve(it, minutes=0) for it in earlier.values()), latest]

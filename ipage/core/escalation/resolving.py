@@ -6,11 +6,11 @@ The write that ends it lists them, and tells the first. `tell_some` tells the re
 
 from attrs import evolve
 
-from ipage.core.escalation import acknowledging, alarms, keyed, steps
+from ipage.core.escalation import acknowledging, alarms, ending, keyed, steps
 from ipage.core.messages import attempts, submission
 from ipage.core.request import Request
 from ipage.model.alarm import KeyedAlarm, KeyedNotice, Resolution
-from ipage.model.escalation import Escalation, Standing
+from ipage.model.escalation import UNANSWERED, Escalation, Standing
 from ipage.model.event import EventType
 from ipage.model.message import MAX_TEXT, Message, Origin, Submission
 from ipage.model.order import Accepted
@@ -55,7 +55,7 @@ def resolve(request: Request, origin: Origin, resolution: Resolution) -> Accepte
 
 def _end(request: Request, id: int) -> list[Escalation]:
     escalation = acknowledging.get(request.tx, id)
-    if escalation.state in (Standing.OPEN, Standing.EXHAUSTED):
+    if escalation.state in UNANSWERED:
         return [acknowledging.resolve(request.tx, escalation, request.now)]
     if escalation.state is Standing.ACKNOWLEDGED:
         # It stays so, but the event log is told.
@@ -70,7 +70,7 @@ def tell_some(request: Request, origin: Origin, alarm: KeyedAlarm) -> list[Messa
     stored_alarms.save(tx, evolve(alarm, untold=rest))
     pages = list(history.in_slices(tx, some))
     held = [page.id for page in pages if keyed.is_held_by_sender(page)]
-    attempts.withdraw(tx, held, alarms.IS_OVER, {}, request.now)
+    attempts.withdraw(tx, held, ending.ALARM_IS_OVER, {}, request.now)
     paged = [
         page
         for page in pages

@@ -71,7 +71,7 @@ def after_step(request: Request, plan: Plan, step: int) -> tuple[Plan, float]:
     stage = plan.stage(step)
     found = unfold(request, stage)
     if found.later and len(plan) < _LONGEST_PLAN:
-        stages = [*plan.stages] * (1 + plan.repeats)
+        stages = plan.unrolled()
         stages[step:step] = found.later
         plan = evolve(plan, stages=tuple(stages), repeats=0)
     return plan, min(found.waits, default=stage.minutes)
@@ -86,7 +86,7 @@ def resumed(plan: Plan, step: int) -> Plan:
     """
     if step == 0 or len(plan) >= _LONGEST_PLAN:
         return plan
-    stages = [*plan.stages] * (1 + plan.repeats)
+    stages = plan.unrolled()
     done, to_come = stages[:step], stages[step - 1 :]
     for stage in done:
         if stage not in to_come:

@@ -21,7 +21,7 @@ from ipage.core.request import Request
 from ipage.model.account import Permission
 from ipage.model.audit import Event, Topic
 from ipage.model.codes import UNFINISHED, Result, State, label
-from ipage.model.escalation import Standing
+from ipage.model.escalation import UNANSWERED, Standing
 from ipage.model.message import Message, Origin
 from ipage.model.news import Handover
 from ipage.model.order import Accepted, Once
@@ -227,7 +227,7 @@ def pressing(request: Request) -> list[EscalationRecord]:
     since = request.now - acknowledging.UNANSWERED_SECONDS
     found = [
         evolve(record, text=record.text[:SHOWN_CHARACTERS])
-        for state in (Standing.OPEN, Standing.EXHAUSTED)
+        for state in UNANSWERED
         for record in islice(_begun(request, state), MAX_PRESSING)
         if record.ended_at is None or record.ended_at.timestamp() > since
     ]

@@ -6,7 +6,7 @@ from ipage.core.escalation import acknowledging, steps
 from ipage.core.history.batches import people
 from ipage.core.request import Request
 from ipage.model.codes import SUCCESSFUL, UNFINISHED, State
-from ipage.model.escalation import Escalation, Standing
+from ipage.model.escalation import UNANSWERED, Escalation, Standing
 from ipage.store import batches
 from ipage.store.batches import Page
 
@@ -37,7 +37,7 @@ def of(request: Request, id: int) -> Progress:
     everyone = people.gather(batches.pages_of_escalation(request.tx, id), {})
     pages = [person.furthest for person in everyone]
     in_vain = [State.FAILED, State.EXPIRED]
-    if escalation.state in (Standing.OPEN, Standing.EXHAUSTED):
+    if escalation.state in UNANSWERED:
         in_vain.append(State.CANCELLED)
     return Progress(
         reached=[page for page in pages if page.state in SUCCESSFUL],

@@ -8,7 +8,7 @@ from ipage.core.messages import answers, events, receipts
 from ipage.core.routing import choices, questions
 from ipage.core.routing.routes import Route
 from ipage.model.codes import SUCCESSFUL, State
-from ipage.model.escalation import Standing
+from ipage.model.escalation import UNANSWERED
 from ipage.model.message import MAX_TEXT, Message
 from ipage.model.news import Arrival
 from ipage.model.refusal import storable
@@ -90,7 +90,7 @@ def attach(
 def _awaits_acknowledgement(tx: Transaction, page: Message) -> bool:
     """Any other reply to an escalation may be followed by one that acknowledges."""
     found = escalations.by_ids(tx, [page.escalation_id]) if page.escalation_id else []
-    return any(each.state in (Standing.OPEN, Standing.EXHAUSTED) for each in found)
+    return any(each.state in UNANSWERED for each in found)
 
 
 def by_reference(tx: Transaction, route: Route, arrival: Arrival) -> Message | None:
