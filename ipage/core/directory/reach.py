@@ -9,10 +9,10 @@ from ipage.model.refusal import Refusal, storable
 
 
 def names_among(request: Request, texts: Iterable[str], exactly: bool) -> set[str]:
-    return {text for text in texts if _is_name(request, storable(text), exactly)}
+    return {text for text in texts if is_name(request, storable(text), exactly)}
 
 
-def _is_name(request: Request, text: str, exactly: bool) -> bool:
+def is_name(request: Request, text: str, exactly: bool = False) -> bool:
     try:
         return recipients.entry_named(request, text, exactly=exactly) is not None
     except Refusal:

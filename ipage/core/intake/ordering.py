@@ -120,6 +120,20 @@ def plan_orders(
     return batch.plan(origin)
 
 
+def plan_for_any(
+    request: Request, origin: Origin, orders: Sequence[Order], carrier: str | None
+) -> Plan:
+    """
+    A recipient that reaches nobody is recorded as failed, and spoils no other.
+
+    @raise Refusal: If nobody would be paged.
+    """
+    plan = plan_orders(request, origin, orders, carrier, strict=False)
+    if not plan.to_policies:
+        submission.check_any_can_go(request, (page.message for page in plan.pages))
+    return plan
+
+
 def plan_submissions(
     request: Request, origin: Origin, submissions: Sequence[Submission]
 ) -> Plan:

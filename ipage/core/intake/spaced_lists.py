@@ -2,9 +2,8 @@
 
 from attrs import evolve
 
-from ipage.core.directory import recipients
+from ipage.core.directory import reach, recipients
 from ipage.core.intake import ordering
-from ipage.core.messages import submission
 from ipage.core.request import Request
 from ipage.model.message import Origin
 from ipage.model.order import MAX_RECIPIENTS, Order
@@ -37,10 +36,7 @@ def plan(
             raise
     if carrier is not None:
         request.routes.named(carrier)
-    lenient = ordering.plan_orders(request, origin, orders, carrier, strict=False)
-    if not lenient.to_policies:
-        submission.check_any_can_go(request, (page.message for page in lenient.pages))
-    return lenient
+    return ordering.plan_for_any(request, origin, orders, carrier)
 
 
 def _split(request: Request, text: str, guesses: set[str]) -> list[str]:
@@ -49,7 +45,7 @@ def _split(request: Request, text: str, guesses: set[str]) -> list[str]:
         return words
     possible = recipient_list.possible_names(words)
     used = possible - recipients.addresses_among(request, possible)
-    names = {name for name in used if _is_name(request, name)}
+    names = {name for name in used if reach.is_name(request, name)}
     first_words = {
         word
         for word in set(words[:-1])
@@ -58,11 +54,3 @@ def _split(request: Request, text: str, guesses: set[str]) -> list[str]:
     listed = recipient_list.split(words, names, first_words)
     guesses.update(recipient_list.guesses(listed, names))
     return listed
-
-
-def _is_name(request: Request, text: str) -> bool:
-    try:
-        return recipients.entry_named(request, text) is not None
-    except Refusal:
-        # It is several people's, and will be refused with the candidates.
-        return True
