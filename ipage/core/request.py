@@ -72,6 +72,10 @@ class Request:
     def require(self, permission: Permission) -> None:
         require(self.actor, permission)
 
+    def may_cancel(self, sender_id: int) -> bool:
+        """A message or an escalation. Having been paged by it is not enough."""
+        return sender_id == self.actor.id or self.actor.cancels_for_others
+
     def can_open(self, entry: Entry) -> bool:
         """Whether an object is shared, or the actor's own."""
         return entry.system or entry.owner == self.actor.name

@@ -80,7 +80,7 @@ def create(request: Request, object_id: int, label: str) -> tuple[FeedLink, str]
     """Return the link's path too, which is not kept."""
     tx, actor = request.tx, request.actor
     subject = _subject(tx, object_id)
-    if subject is None or not (subject.system or subject.owner == actor.name):
+    if subject is None or not request.can_open(subject):
         raise NotFound(f"There is no rota or contact with id {object_id}.")
     if not may_publish(actor, subject):
         raise Forbidden(

@@ -14,20 +14,14 @@ from ipage.store.transaction import Transaction
 _WHY = "Withdrawn: its escalation was cancelled."
 
 
-def is_allowed(request: Request, escalation: Escalation) -> bool:
-    """As for a message. Having been paged by it is not enough."""
-    is_own = escalation.account_id == request.actor.id
-    return is_own or request.actor.cancels_for_others
-
-
 def can_cancel(request: Request, id: int) -> bool:
     escalation = acknowledging.visible(request, id)
-    return escalation.state in UNANSWERED and is_allowed(request, escalation)
+    return escalation.state in UNANSWERED and request.may_cancel(escalation.account_id)
 
 
 def by_account(request: Request, id: int) -> Escalation:
     escalation = acknowledging.visible(request, id)
-    if not is_allowed(request, escalation):
+    if not request.may_cancel(escalation.account_id):
         request.require(Permission.DELETE_ALL_MESSAGES)
     return _cancel(request.tx, escalation, request.author)
 

@@ -143,7 +143,7 @@ def can_cancel(request: Request, id: int) -> bool:
     found = visible(request, id)
     offered = found.state in (*UNFINISHED, State.SENT)
     in_time = offered and cancelling.can_stop(request.tx, request.routes, found)
-    return in_time and may_cancel(request, found)
+    return in_time and request.may_cancel(found.account_id)
 
 
 def cancel(request: Request, id: int) -> MessageRecord:
@@ -152,13 +152,9 @@ def cancel(request: Request, id: int) -> MessageRecord:
     return message(request, id)
 
 
-def may_cancel(request: Request, page: Message) -> bool:
-    return page.account_id == request.actor.id or request.actor.cancels_for_others
-
-
 def begin_cancelling(request: Request, title: str, page: Message) -> None:
     """Check the right. The history does not say who cancelled, so audit another's."""
-    if not may_cancel(request, page):
+    if not request.may_cancel(page.account_id):
         request.require(Permission.DELETE_ALL_MESSAGES)
     if page.account_id != request.actor.id:
         summary = f'Asked to cancel {title} of "{page.account}"'

@@ -18,7 +18,7 @@ _REMEMBERED_SECONDS = 3600
 
 
 def is_allowed(request: Request, id: int) -> bool:
-    return activity.may_cancel(request, people.first_page(request, id))
+    return request.may_cancel(people.first_page(request, id).account_id)
 
 
 def count_waiting(request: Request, id: int) -> int:

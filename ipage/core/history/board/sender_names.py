@@ -68,6 +68,6 @@ def _look_up(request: Request, senders: list[_Sender]) -> dict[_Sender, list[Con
 
 
 def _names(request: Request, contacts: list[Contact]) -> str:
-    visible = (c for c in contacts if c.system or c.owner == request.actor.name)
+    visible = filter(request.can_open, contacts)
     names = sorted({contact.name for contact in visible})
     return " or ".join(names[:_MOST_NAMED] + ["others"] * (len(names) > _MOST_NAMED))
