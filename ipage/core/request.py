@@ -1,7 +1,7 @@
 """One piece of work for one account: what every rule in core is given."""
 
 from collections.abc import Callable, Sequence
-from datetime import datetime, time, timedelta, tzinfo
+from datetime import datetime, tzinfo
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from attrs import evolve, field, frozen
@@ -109,12 +109,6 @@ class Request:
         """A moment as the clock on the wall shows it: no zone, and whole seconds."""
         local = datetime.fromtimestamp(seconds, self.zone)
         return local.replace(tzinfo=None, microsecond=0)
-
-    def just_after(self, end: datetime) -> datetime:
-        """What a range stops short of. People give a whole day as its midnight."""
-        return end + (
-            timedelta(days=1) if end.time() == time() else timedelta(seconds=1)
-        )
 
     def seconds(self, wall: datetime) -> float:
         return wall.replace(tzinfo=self.zone).timestamp()

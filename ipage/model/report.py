@@ -116,6 +116,11 @@ FILTERS: dict[str, Sequence[IntEnum]] = {
 CHOICES: dict[str, Sequence[IntEnum]] = {**FILTERS, "columns": list(Column)}
 
 
+def just_after(end: datetime) -> datetime:
+    """What a range stops short of. People give a whole day as its midnight."""
+    return end + (timedelta(days=1) if end.time() == time() else _SECOND)
+
+
 def stopping_at(moment: datetime) -> datetime:
     """The `date_to` of a report that ends then, even if that is a midnight."""
     return moment - _SECOND if moment.time() == time() else moment
@@ -200,7 +205,7 @@ class Report(ReportFields):
         until = self.until
         if until is None or self.date_range is DateRange.BEFORE:
             return until
-        return until + (timedelta(days=1) if until.time() == time() else _SECOND)
+        return just_after(until)
 
     def with_period(self, since: datetime | None, until: datetime | None) -> Self:
         open_ended = DateRange.AFTER if since else DateRange.ALL

@@ -1,6 +1,6 @@
 """Reading the audit log."""
 
-from datetime import datetime, time, timedelta, tzinfo
+from datetime import datetime, tzinfo
 
 from attrs import frozen
 
@@ -10,6 +10,7 @@ from ipage.model.account import Permission
 from ipage.model.audit import Event, Topic
 from ipage.model.hints import recast
 from ipage.model.refusal import Refusal
+from ipage.model.report import just_after
 from ipage.store import audit
 from ipage.store.transaction import Transaction
 
@@ -82,7 +83,7 @@ def _period(wanted: Wanted, zone: tzinfo) -> tuple[float | None, float | None]:
     if any(given and given.year not in _YEARS for given in (since, until)):
         raise Refusal(f"A time must be in a year from {_YEARS[0]} to {_YEARS[-1]}.")
     if until:
-        until += timedelta(days=1) if until.time() == time() else timedelta(seconds=1)
+        until = just_after(until)
     start, end = (
         given.replace(tzinfo=given.tzinfo or zone).timestamp() if given else None
         for given in (since, until)

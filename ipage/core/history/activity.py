@@ -27,7 +27,7 @@ from ipage.model.news import Handover
 from ipage.model.order import Accepted, Once
 from ipage.model.preferences import DELETE_OLD, Period, SentQuery
 from ipage.model.refusal import Forbidden, NotFound, Refusal
-from ipage.model.report import Column
+from ipage.model.report import Column, just_after
 from ipage.model.responder import Verdict
 from ipage.store import escalations, history, news, preferences
 
@@ -322,7 +322,7 @@ def _bounds(
         return start, None
     if end is None:
         raise Refusal("That query needs two dates.")
-    return start, request.just_after(end)
+    return start, just_after(end)
 
 
 def deletable_account(request: Request, account_id: int | None) -> int | None:
