@@ -19,12 +19,12 @@ from ipage.cli.output import (
 from ipage.cli.site import Site, pass_site
 from ipage.core import audit
 from ipage.core.accounts import accounts
-from ipage.core.history import inbox_views, message_views, searching, views
+from ipage.core.history import inbox_views, message_views, searching
 from ipage.core.history.activity import deletable_account
 from ipage.core.history.views import Filter
 from ipage.core.jobs import retention
 from ipage.model.audit import Topic
-from ipage.model.codes import Result, State
+from ipage.model.codes import Result, State, result_name
 from ipage.model.directory import Contact
 from ipage.model.refusal import Refusal
 from ipage.model.tally import reply_words
@@ -158,7 +158,7 @@ def _row(record: Record) -> Record:
         f"Escalation {record['escalation_id']}." if record["escalation_id"] else "",
         f"Acknowledged by {takers}." if takers else "",
         ""
-        if record["result"] == views.result_name(Result.MSG_SENT_OK)
+        if record["result"] == result_name(Result.MSG_SENT_OK)
         else record["description"],
         f"In batch {record['batch']}." if record["batch"] != record["id"] else "",
         "Possible duplicate." if record["possible_duplicate"] else "",

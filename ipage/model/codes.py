@@ -101,6 +101,11 @@ class SentStatus(IntEnum):
     SENT_WITH_ERROR = 3
 
 
+def result_name(result: Result) -> str:
+    """As the iPP specification has it, and so the history and the events."""
+    return f"SMR_{result.name}"
+
+
 def label(member: Enum) -> str:
     """How a member is shown and typed: ``SENT_WITH_ERROR`` is "sent-with-error"."""
     return member.name.lower().replace("_", "-")

@@ -10,7 +10,7 @@ from itertools import repeat
 from operator import attrgetter
 from typing import Any
 
-from ipage.model.codes import UNFINISHED, Result, State
+from ipage.model.codes import UNFINISHED, Result, State, result_name
 from ipage.model.event import Event, EventType
 from ipage.model.message import Message
 from ipage.store.batch import Batch
@@ -100,7 +100,7 @@ def _event(fields: dict[str, Any], id: int) -> Event:
     data = {
         "message_id": fields.pop("id"),
         **{name: fields[name] for name in _FIELDS if name in fields},
-        "result": None if code is None else f"SMR_{Result(code).name}",
+        "result": None if code is None else result_name(Result(code)),
     }
     return Event(
         _TYPES[fields["state"]],

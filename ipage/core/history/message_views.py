@@ -9,9 +9,9 @@ from attrs import frozen
 
 from ipage.core.history import delivery_reports
 from ipage.core.history.delivery_reports import DeliveryReportRecord
-from ipage.core.history.views import as_record, moment, result_name
+from ipage.core.history.views import as_record, moment
 from ipage.core.messages.answers import latest as latest_answer
-from ipage.model.codes import Priority, State
+from ipage.model.codes import Priority, State, result_name
 from ipage.model.message import Attempt, Message, Move, Via
 from ipage.model.news import Arrival
 from ipage.model.outbox import OutboxEntry

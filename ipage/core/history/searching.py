@@ -8,9 +8,8 @@ from functools import cached_property
 from attrs import frozen
 
 from ipage.core.directory import periods, recipients, report_plans
-from ipage.core.history.views import result_name
 from ipage.core.request import Request
-from ipage.model.codes import Result
+from ipage.model.codes import Result, result_name
 from ipage.model.directory import Contact, Entry
 from ipage.model.duty import Policy
 from ipage.model.message import MAX_DETAIL, Via

@@ -3,7 +3,6 @@
 from datetime import datetime, tzinfo
 from typing import Any, TypeVar
 
-from ipage.model.codes import Result
 from ipage.model.hints import field_types, recast
 from ipage.store import history
 
@@ -14,10 +13,6 @@ Filter = history.Filter
 
 def moment(seconds: float | None, zone: tzinfo) -> datetime | None:
     return None if seconds is None else datetime.fromtimestamp(seconds, zone)
-
-
-def result_name(result: Result) -> str:
-    return f"SMR_{result.name}"
 
 
 def as_record(cls: type[R], stored: object, zone: tzinfo, **given: Any) -> R:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ipage.core.history.message_views import MessageRecord
 from ipage.model.account import Permission
-from ipage.model.codes import Result, label
+from ipage.model.codes import Result, label, result_name
 
 
 class Why(NamedTuple):
@@ -71,7 +71,7 @@ _REASONS: dict[Why, tuple[Result, ...]] = {
     ),
 }
 WHAT_HAPPENED = {each: why.what for why, kin in _REASONS.items() for each in kin}
-_BY_NAME = {f"SMR_{each.name}": why for why, kin in _REASONS.items() for each in kin}
+_BY_NAME = {result_name(each): why for why, kin in _REASONS.items() for each in kin}
 
 # The rest are stored for iPP clients, and govern nothing.
 PERMISSIONS = {
