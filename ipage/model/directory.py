@@ -71,6 +71,12 @@ class Contact(Entry):
     further: tuple[Address, ...] = ()
 
 
+def addresses_of(contact: Contact) -> list[tuple[int | None, str]]:
+    """Each with its carrier's id. The first is there even if it is blank."""
+    further = [(other.carrier_id, other.address) for other in contact.further]
+    return [(contact.carrier_id, contact.address), *further]
+
+
 @frozen(kw_only=True)
 class Group(Entry):
     noun: ClassVar[str] = "group"

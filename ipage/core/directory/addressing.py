@@ -35,16 +35,23 @@ def _stored(request: Request, text: str) -> str:
     if ":" not in text:
         raise Refusal(f"An address is written carrier:address, not {quote(text)}.")
     to = recipients.by_address(request, text, None)
+    return as_held(to)
+
+
+def as_held(to: Destination) -> str:
+    """By its carrier's id, which outlasts a change of name."""
     return f"{to.carrier_id}:{to.address}"
 
 
+def shown_address(request: Request, held: str) -> str:
+    """With its carrier's name, unless that has been removed."""
+    to = recipients.held_address(held)
+    route = request.routes.get(to.carrier_id)
+    return f"{route.name}:{to.address}" if route else held
+
+
 def shown_addresses(request: Request, entry: Addressed) -> list[str]:
-    """With their carriers' names."""
-    shown = []
-    for to in map(recipients.held_address, entry.addresses):
-        route = request.routes.get(to.carrier_id)
-        shown.append(f"{route.name if route else to.carrier_id}:{to.address}")
-    return shown
+    return [shown_address(request, held) for held in entry.addresses]
 
 
 def with_recipients(
@@ -76,7 +83,7 @@ def _place(request: Request, typed: str) -> tuple[str, object]:
     if entry := found or recipients.look_up_loosely(request, typed):
         return entry.plural(), entry.id
     to = recipients.by_address(request, typed, None)
-    return "", f"{to.carrier_id}:{to.address}"
+    return "", as_held(to)
 
 
 def reached_by(request: Request, entry: Addressed) -> list[Destination]:

@@ -30,7 +30,15 @@ from ipage.core.directory.recurrence import LAST_YEAR
 from ipage.core.request import Request
 from ipage.core.routing import quiet_hours
 from ipage.model.account import Permission
-from ipage.model.directory import MEMBER_FIELDS, Contact, Entry, Folder, Group, Template
+from ipage.model.directory import (
+    MEMBER_FIELDS,
+    Contact,
+    Entry,
+    Folder,
+    Group,
+    Template,
+    addresses_of,
+)
 from ipage.model.duty import Policy, Rota
 from ipage.model.hints import field_types
 from ipage.model.message import MAX_DETAIL
@@ -74,10 +82,7 @@ def _prepare_contact(request: Request, old: Contact | None, new: Contact) -> Con
         raise Refusal(f"A contact may have {MAX_FURTHER} further addresses.")
     # An unchanged address stands, so a removed carrier does not freeze the contact.
     old = old or Contact()
-    kept = [
-        (old.carrier_id, old.address),
-        *((a.carrier_id, a.address) for a in old.further),
-    ]
+    kept = addresses_of(old)
 
     def checked(carrier_id: int, address: str) -> str:
         if (carrier_id, address) in kept:

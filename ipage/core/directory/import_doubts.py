@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ipage.core.directory.import_matching import first_address
 from ipage.core.directory.import_scope import KINDS, Scope
 from ipage.core.routing.routes import Routes
-from ipage.model.directory import Contact, Entry
+from ipage.model.directory import Contact, Entry, addresses_of
 from ipage.model.refusal import quote
 from ipage.store.objects import fold
 from ipage.wire import telephone
@@ -38,8 +38,7 @@ class Doubts:
         for contact in scope.by_id.values():
             # A shared change goes on show, so must not depend on who makes it.
             if isinstance(contact, Contact) and (contact.system or not scope.system):
-                further = ((a.carrier_id, a.address) for a in contact.further)
-                for carrier_id, address in (first_address(contact), *further):
+                for carrier_id, address in addresses_of(contact):
                     key = carrier_id, telephone.index_key(address)
                     self._holders[key].append((contact, address))
 

@@ -12,7 +12,7 @@ from ipage.core.request import Request
 from ipage.core.routing import quiet_hours
 from ipage.core.routing.routes import Route
 from ipage.model.codes import AddressType
-from ipage.model.directory import Address, Contact, Entry, Group
+from ipage.model.directory import Address, Contact, Entry, Group, addresses_of
 from ipage.model.duty import Policy, Rota
 from ipage.model.refusal import Conflict, Refusal, quote
 from ipage.store.objects import fold
@@ -138,8 +138,7 @@ class Matcher:
             return None, str(address)
         route = self._routes.find(carrier)
         for contact in namesakes:
-            further = ((other.carrier_id, other.address) for other in contact.further)
-            for known_id, known in (first_address(contact), *further):
+            for known_id, known in addresses_of(contact):
                 is_same = known_id == route.id if route else str(known_id) == carrier
                 if is_same and known == address:
                     return known_id, known

@@ -7,7 +7,7 @@ from attrs import evolve, frozen
 
 from ipage.core import audit
 from ipage.core.accounts import accounts
-from ipage.core.directory import directory_only, recipients
+from ipage.core.directory import addressing, directory_only, recipients
 from ipage.core.request import Request
 from ipage.core.triggers import beats, own_pages
 from ipage.model.account import SITE, Permission, Role
@@ -262,7 +262,7 @@ def _recipients(
         entry = recipients.entry_named(as_maker, text)
         if entry is None:
             to = recipients.by_address(request, text, None)
-            yield f"{to.carrier_id}:{to.address}"
+            yield addressing.as_held(to)
             continue
         try:
             reached = recipients.everyone_in(as_maker, entry)
@@ -306,9 +306,7 @@ def _record(
 def _as_typed(request: Request, stored: str, names: Mapping[str, str]) -> str:
     if stored.startswith("#"):
         return names.get(stored, stored)
-    to = recipients.held_address(stored)
-    route = request.routes.get(to.carrier_id)
-    return f"{route.name}:{to.address}" if route else stored
+    return addressing.shown_address(request, stored)
 
 
 def _settings_in_words(request: Request, heartbeat: Heartbeat) -> dict[str, str]:

@@ -5,7 +5,7 @@ from attrs import evolve
 from ipage.core.request import Request
 from ipage.core.routing.routes import MAX_ADDRESS, Route
 from ipage.core.triggers.chatter import kind_of
-from ipage.model.directory import Contact
+from ipage.model.directory import Contact, addresses_of
 from ipage.model.refusal import printable
 from ipage.model.rule import OwnPage
 from ipage.store import consequences
@@ -33,12 +33,10 @@ def heading(request: Request, account_id: int, route: Route, sender: str) -> str
 
 
 def has_address(request: Request, contact: Contact, route: Route, sender: str) -> bool:
-    ways = [(contact.carrier_id, contact.address)]
-    ways += [(way.carrier_id, way.address) for way in contact.further]
     return any(
         own.type.address_type is route.type.address_type
         and route.same_address(address, sender)
-        for carrier_id, address in ways
+        for carrier_id, address in addresses_of(contact)
         if (own := request.routes.get(carrier_id))
     )
 
