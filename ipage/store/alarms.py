@@ -7,18 +7,13 @@ from attrs import evolve
 from ipage.model.alarm import OWN_PREFIX, KeyedAlarm
 from ipage.model.codes import Priority
 from ipage.store.alert_groups import FORGOTTEN_AFTER
-from ipage.store.table import MAX_ID, Table, delete_some
+from ipage.store.table import MAX_ID, Table, delete_some, json_tuple
 from ipage.store.transaction import Transaction
-
-
-def _ids(stored: str) -> tuple[int, ...]:
-    return tuple(json.loads(stored))
-
 
 _ALARMS = Table(
     "alarms",
     KeyedAlarm,
-    read={"priority": Priority, "policy_ids": _ids, "untold": _ids},
+    read={"priority": Priority, "policy_ids": json_tuple, "untold": json_tuple},
     write={"policy_ids": json.dumps, "untold": json.dumps},
 )
 _IS_SENDERS = "substr(key, 1, 1) != ?"

@@ -9,7 +9,7 @@ from ipage.model.message import Message
 from ipage.model.rule import Consequence, Outcome
 from ipage.store import incoming, objects
 from ipage.store.messages import MESSAGES
-from ipage.store.table import LIKE, Table, delete_some, literal, marks
+from ipage.store.table import LIKE, Table, delete_some, json_tuple, literal, marks
 from ipage.store.transaction import Transaction
 
 _LISTS = ("messages", "batches", "escalations")
@@ -19,7 +19,7 @@ _CONSEQUENCES = Table(
     read={
         "outcome": Outcome,
         "is_reaction": bool,
-        **dict.fromkeys(_LISTS, lambda stored: tuple(json.loads(stored))),
+        **dict.fromkeys(_LISTS, json_tuple),
     },
     write=dict.fromkeys(_LISTS, json.dumps),
 )

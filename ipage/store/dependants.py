@@ -8,7 +8,7 @@ from ipage.model.escalation import Escalation
 from ipage.model.message import Message
 from ipage.store import escalations, objects
 from ipage.store.messages import MESSAGES
-from ipage.store.table import marks
+from ipage.store.table import id_in_json, marks
 from ipage.store.transaction import CHUNK, Transaction
 
 # With more ids than this, reading every row is quicker than searching each for them.
@@ -20,10 +20,11 @@ def _mentioning(column: str, ids: Collection[int] | None) -> tuple[str, list[str
     if ids is None or len(ids) > _MOST_SEARCHED:
         return "TRUE", []
     tests = " OR ".join([f"{column} LIKE ?"] * len(ids)) or "FALSE"
-    exact = " OR ".join([f"{column} LIKE ?"] * 6 * len(ids)) or "FALSE"
+    patterns = [pattern for id in ids for pattern in id_in_json(id)]
+    exact = " OR ".join([f"{column} LIKE ?"] * len(patterns)) or "FALSE"
     return f"({tests}) AND ({exact})", [
         *(f"%{id:d}%" for id in ids),
-        *(f"%{start}{id:d}{end}%" for id in ids for start in " [" for end in ",]}"),
+        *patterns,
     ]
 
 

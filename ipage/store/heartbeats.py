@@ -9,20 +9,15 @@ from ipage.model.codes import Priority
 from ipage.model.dependants import Configured
 from ipage.model.heartbeat import Heartbeat, Pulse
 from ipage.store.objects import fold
-from ipage.store.table import Table
+from ipage.store.table import Table, json_tuple
 from ipage.store.transaction import Transaction
-
-
-def _texts(stored: str) -> tuple[str, ...]:
-    return tuple(json.loads(stored))
-
 
 _HEARTBEATS = Table(
     "heartbeats",
     Heartbeat,
     read={
-        "recipients": _texts,
-        "senders": _texts,
+        "recipients": json_tuple,
+        "senders": json_tuple,
         "priority": Priority,
         "state": Pulse,
         "is_fresh": bool,

@@ -13,7 +13,7 @@ from ipage.model.directory import MEMBER_FIELDS, Contact, Entry, Group
 from ipage.model.duty import Policy, Rota
 from ipage.store import documents
 from ipage.store.batch import Batch
-from ipage.store.table import marks
+from ipage.store.table import id_in_json, marks
 from ipage.store.transaction import CHUNK, Transaction
 from ipage.wire.normal_form import normalize
 
@@ -188,7 +188,7 @@ def by_kind(kinds: Collection[type[Entry]]) -> str:
 
 def mentioning(tx: Transaction, cls: type[E], id: int) -> list[E]:
     """Those in whose fields the number is written, whatever it means there."""
-    patterns = [f"%{before}{id:d}{after}%" for before in " [" for after in ",]}"]
+    patterns = id_in_json(id)
     tests = " OR ".join(["o.document LIKE ?"] * len(patterns))
     return _select(tx, cls, f"{by_kind([cls])} AND ({tests})", *patterns)
 

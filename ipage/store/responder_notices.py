@@ -3,7 +3,7 @@
 import json
 
 from ipage.model.responder import Notice, NoticeKind
-from ipage.store.table import Table, delete_some
+from ipage.store.table import Table, delete_some, json_tuple
 from ipage.store.transaction import Transaction
 
 KEPT_SECONDS = 86400
@@ -13,7 +13,7 @@ _NOTICES = Table(
     Notice,
     read={
         "kind": lambda number: NoticeKind(int(number)),
-        "wordings": lambda text: tuple(json.loads(text)),
+        "wordings": json_tuple,
         "waiting": bool,
     },
     write={"kind": lambda kind: str(kind.value), "wordings": json.dumps},

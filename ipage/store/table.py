@@ -1,5 +1,6 @@
 """Tables whose columns are the fields of a frozen class, and pieces of queries."""
 
+import json
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
@@ -29,6 +30,15 @@ def marks(values: Collection[object]) -> str:
 def literal(text: str) -> str:
     """Part of a pattern for `LIKE`, in which no character is special."""
     return re.sub("[!%_]", r"!\g<0>", text)
+
+
+def id_in_json(id: int) -> list[str]:
+    """``LIKE`` patterns, of which a document that has this number fits at least one."""
+    return [f"%{before}{id:d}{after}%" for before in " [" for after in ",]}"]
+
+
+def json_tuple(stored: str) -> tuple[Any, ...]:
+    return tuple(json.loads(stored))
 
 
 def delete_some(
