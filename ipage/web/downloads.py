@@ -6,11 +6,13 @@ from contextlib import contextmanager
 from itertools import chain
 from threading import Lock
 
+from ipage.core.directory import entries, roster_names
 from ipage.core.directory.periods import Span
 from ipage.core.history import report_rows
 from ipage.core.request import Request
 from ipage.model.account import Account
-from ipage.model.report import Report
+from ipage.model.duty import Rota
+from ipage.model.report import Content, Report
 from ipage.web.exchange import Answer, Call, Rejected, spooled
 from ipage.wire import spreadsheet
 
@@ -39,6 +41,20 @@ async def of_report(
 
     with one_report_at_a_time():
         return await call.search(account, rule)
+
+
+async def of_response_times(
+    call: Call, account: Account, span_of: Callable[[Request], Span]
+) -> Answer:
+    report = Report(
+        name="response times", content=Content.RESPONSE_TIMES, include_header=False
+    )
+    return await of_report(call, account, lambda request: (report, span_of(request)))
+
+
+def of_roster(request: Request, rota_id: int) -> Answer:
+    name = entries.get(request, Rota, rota_id).name
+    return as_csv(request, name, roster_names.export(request, rota_id))
 
 
 def as_csv(request: Request, title: str, lines: Iterable[str]) -> Answer:

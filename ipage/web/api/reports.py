@@ -7,7 +7,7 @@ from ipage.core.history.response_times import PolicyTimes
 from ipage.core.history.searching import Times
 from ipage.core.request import Request
 from ipage.model.account import Account
-from ipage.model.report import Content, Report
+from ipage.model.report import Report
 from ipage.web import downloads
 from ipage.web.api.operation import Listing, Operations
 from ipage.web.exchange import Answer, Call
@@ -44,9 +44,4 @@ def times_by_policy(request: Request, query: Times) -> list[PolicyTimes]:
     "GET", "/response-times/csv", "The same, as CSV.", query=Times, gives=Answer
 )
 async def times_as_csv(call: Call, account: Account, query: Times) -> Answer:
-    report = Report(
-        name="response times", content=Content.RESPONSE_TIMES, include_header=False
-    )
-    return await downloads.of_report(
-        call, account, lambda request: (report, query.span(request))
-    )
+    return await downloads.of_response_times(call, account, query.span)

@@ -2,11 +2,9 @@
 
 from attrs import frozen
 
-from ipage.core.directory import entries, roster_import, roster_names
+from ipage.core.directory import roster_import
 from ipage.core.directory.roster_effects import RosterChange
-from ipage.core.request import Request
 from ipage.model.account import Account
-from ipage.model.duty import Rota
 from ipage.model.edit import DryRun, Edit
 from ipage.model.hints import recast
 from ipage.web import downloads
@@ -100,8 +98,4 @@ async def import_roster(
     gives=Answer,
 )
 async def export_roster(call: Call, account: Account, id: int) -> Answer:
-    def rule(request: Request) -> Answer:
-        name = entries.get(request, Rota, id).name
-        return downloads.as_csv(request, name, roster_names.export(request, id))
-
-    return await call.search(account, rule)
+    return await call.search(account, downloads.of_roster, id)

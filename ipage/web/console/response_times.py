@@ -5,7 +5,7 @@ from ipage.core.directory.periods import Span
 from ipage.core.history import response_times
 from ipage.core.request import Request
 from ipage.model.refusal import Refusal, quote
-from ipage.model.report import Content, NamedPeriod, Report
+from ipage.model.report import NamedPeriod
 from ipage.web import downloads
 from ipage.web.console import wording
 from ipage.web.console.fields import Form
@@ -54,9 +54,6 @@ async def show(visit: Visit) -> Answer:
 @screens.get("/response-times/csv")
 async def download(visit: Visit) -> Answer:
     period = _period(visit.form)
-    report = Report(
-        name="response times", content=Content.RESPONSE_TIMES, include_header=False
-    )
-    return await downloads.of_report(
-        visit.call, visit.account, lambda request: (report, _span(request, period))
+    return await downloads.of_response_times(
+        visit.call, visit.account, lambda request: _span(request, period)
     )

@@ -2,9 +2,8 @@
 
 from contextlib import suppress
 
-from ipage.core.directory import entries, roster_import, roster_names
+from ipage.core.directory import roster_import
 from ipage.core.request import Request
-from ipage.model.duty import Rota
 from ipage.model.edit import DryRun, Unconfirmed
 from ipage.model.refusal import Forbidden, NotFound, Refusal
 from ipage.web import downloads
@@ -74,8 +73,4 @@ async def import_roster(visit: Visit, id: int) -> Answer:
 
 @screens.get("/rotas/<int:id>/export")
 async def export_roster(visit: Visit, id: int) -> Answer:
-    def rule(request: Request) -> Answer:
-        name = entries.get(request, Rota, id).name
-        return downloads.as_csv(request, name, roster_names.export(request, id))
-
-    return await visit.search(rule)
+    return await visit.search(downloads.of_roster, id)
