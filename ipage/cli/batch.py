@@ -82,7 +82,7 @@ def _access(site: Site, account: str | None) -> tuple[Run, Run]:
     """Reading and writing for an account or, with None, for the whole site."""
 
     async def read(rule: Callable[[Request], T]) -> T:
-        with site.acting(account) if account else site.surveying() as request:
+        with site.acting(account) as request:
             return rule(request)
 
     async def write(rule: Callable[[Request], T]) -> T:

@@ -135,7 +135,7 @@ def beat(site: Site, name: str, account: str | None) -> None:
 @pass_site
 def list_heartbeats(site: Site, account: str | None, as_json: bool) -> None:
     """List the heartbeats, the silent ones first."""
-    with site.surveying() if account is None else site.acting(account) as request:
+    with site.acting(account) as request:
         found = heartbeats.every(request)
     columns = ["name", "state", "every", "to", "last_beat_at", "last_beat_from"]
     show(map(record_of, found), columns, as_json, "There are no heartbeats.")
@@ -148,6 +148,6 @@ def list_heartbeats(site: Site, account: str | None, as_json: bool) -> None:
 @pass_site
 def show_heartbeat(site: Site, name: str, account: str | None, as_json: bool) -> None:
     """Show a heartbeat."""
-    with site.surveying() if account is None else site.acting(account) as request:
+    with site.acting(account) as request:
         found = heartbeats.one(request, name)
     show_one(record_of(found), as_json)

@@ -234,7 +234,7 @@ def show_response_times(
     """Show the median and 90th percentile of the time to acknowledge, by policy."""
     if as_json and (as_csv or output):
         raise click.UsageError("--json does not go with --csv or --output.")
-    with site.acting(account) if account else site.surveying() as request:
+    with site.acting(account or None) as request:
         found = response_times.by_policy(request, Times(**times).span(request))
     if as_csv or output:
         write_csv(spreadsheet.lines(response_times.rows(found)), output)

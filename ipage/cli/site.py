@@ -177,11 +177,11 @@ class Site(ExitStack):
         return execute(self.commit, query, *args)
 
     @contextmanager
-    def acting(self, name: str) -> Iterator[Request]:
+    def acting(self, name: str | None) -> Iterator[Request]:
         """Reading for one account, which core holds to that account's rights."""
         routes = self.assembly.routes
         with self.reading() as tx:
-            yield self._request(routes, tx, accounts.named(tx, name))
+            yield self._request(routes, tx, _actor(tx, name))
 
     def change(self, name: str | None, rule: Callable[..., T], *args: object) -> T:
         """Like `commit`, for one account or, with None, for all of the site."""
@@ -191,14 +191,17 @@ class Site(ExitStack):
             # Or a contact would be stored under another carrier's id.
             carrier_ids.check(tx, self.config)
             attempt = self.edit.attempt()
-            actor = _ANYONE if name is None else accounts.named(tx, name)
-            request = evolve(self._request(routes, tx, actor), edit=attempt)
+            request = evolve(self._request(routes, tx, _actor(tx, name)), edit=attempt)
             with guarded(request):
                 return rule(request, *args), attempt
 
         result, attempt = self.commit(query)
         self.edit.warn(*attempt.warnings)
         return result
+
+
+def _actor(tx: Transaction, name: str | None) -> Account:
+    return _ANYONE if name is None else accounts.named(tx, name)
 
 
 def pass_site(command: Callable[Concatenate[Site, P], None]) -> Callable[P, None]:
