@@ -25,10 +25,6 @@ def find(request: Request, wanted: Search, limit: int) -> list[Listed]:
     return screenful(request, wanted, limit).rows
 
 
-def count(request: Request, wanted: Search) -> int:
-    return screenful(request, wanted, 1).total
-
-
 def is_named(entry: Entry, typed: str) -> bool:
     return objects.fold(entry.name) == objects.fold(typed)
 

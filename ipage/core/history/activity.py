@@ -19,7 +19,7 @@ from ipage.core.history.searching import Search, filter_for
 from ipage.core.messages import cancelling, resending, slices
 from ipage.core.request import Request
 from ipage.model.account import Permission
-from ipage.model.audit import Event, Topic
+from ipage.model.audit import Topic
 from ipage.model.codes import UNFINISHED, Result, State, label
 from ipage.model.escalation import UNANSWERED, Standing
 from ipage.model.message import Message, Origin
@@ -49,11 +49,6 @@ class Part(Generic[T]):
 
     items: list[T]
     next: int | None
-
-
-def part_of(found: list[Event], limit: int) -> Part[Event]:
-    """@param found: Newest first, with one beyond the limit if there are more."""
-    return Part(found[:limit], found[limit - 1].id if len(found) > limit else None)
 
 
 def _newest_first(

@@ -45,17 +45,10 @@ class Admitted(NamedTuple):
     hold: Hold | None = None
 
 
-def submit(
-    request: Request, origin: Origin, submissions: Iterable[Submission]
-) -> list[Message]:
-    """Store each submission: to be sent or, if it cannot be, as failed."""
-    return commit(request, plan(request, origin, submissions))
-
-
 def plan(
     request: Request, origin: Origin, submissions: Iterable[Submission]
 ) -> list[Admitted]:
-    """The half of `submit` that only reads."""
+    """Only reads. `commit` stores each: to be sent or, if it cannot be, as failed."""
     planned = []
     completed = list(recipients.with_further_addresses(request, submissions))
     for asked, hold in zip(completed, holding.plan(request, completed), strict=True):

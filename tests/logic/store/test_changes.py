@@ -7,6 +7,10 @@ from ipage.store.changes import Change, Kind, latest
 from tests.logic.rig import FakeCarrier, SiteCase, route
 
 
+def submit(request, origin, asked):
+    return submission.commit(request, submission.plan(request, origin, asked))
+
+
 class ChangeTests(SiteCase):
     def setUp(self):
         super().setUp()
@@ -15,7 +19,7 @@ class ChangeTests(SiteCase):
         self.database.observe(self.published.extend)
 
     def test_any_rule_that_stores_a_message_has_it_sent_at_once(self):
-        self.act(submission.submit, self.origin, [self.page("a")])
+        self.act(submit, self.origin, [self.page("a")])
         self.assertEqual((self.carrier.sent, len(self.told)), (["a"], 1))
         self.assertEqual(
             [c.kind for c in self.published], [Kind.ADDED, Kind.PROGRESSED]
@@ -23,7 +27,7 @@ class ChangeTests(SiteCase):
 
     def test_a_write_that_is_undone_publishes_nothing_though_its_group_commits(self):
         def regretted(request):
-            submission.submit(request, self.origin, [self.page("undone")])
+            submit(request, self.origin, [self.page("undone")])
             raise Refusal("No.")
 
         undone = self.switchboard.write(self.account, regretted)

@@ -45,7 +45,7 @@ def seen(request):
         recipients.addresses_among(request, names),
         entries.load(request, Contact) + entries.load(request, Group),
         catalogue.find(request, search, 100),
-        catalogue.count(request, evolve(search, text="11")),
+        catalogue.screenful(request, evolve(search, text="11"), 1).total,
         objects.usable(request.tx, Contact, "ops", range(200)),
         objects.count_owned(request.tx, request.actor, system=False),
     )
