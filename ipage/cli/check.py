@@ -101,12 +101,13 @@ def _warnings(site: Site) -> Iterator[str]:
         if device.enabled and not device.port.exists():
             yield f'device "{device.name}": {device.port} is not there now.'
     for listener in config.listeners:
-        name = listener.account
-        if name is not None and not _has_account(site, name):
-            cause = (
-                f'there is no account "{name}" yet. Add it with "ipage account add".'
-            )
-            yield listener.place.problem("account", cause)
+        hosts = getattr(listener.settings, "wctp_host", ())
+        named = [("account", listener.account)]
+        for key, name in named + [("wctp_host", host.account) for host in hosts]:
+            if name is not None and not _has_account(site, name):
+                cause = f'there is no account "{name}" yet.'
+                how = 'Add it with "ipage account add".'
+                yield listener.place.problem(key, f"{cause} {how}")
     yield from _rules(site)
     yield from _listeners_down(site)
 

@@ -77,6 +77,9 @@ class OutboxEntry:
 
     @ivar message_id: What it tells of. Those about one message leave in order.
     @ivar event: What happened to that. A message has one entry for each event.
+    @ivar topic: The tracked send that it tells of, for which the same two things hold.
+    @ivar escalation_id: In place of `message_id`, what it is deleted with.
+    @ivar body: The WCTP document to post, until it has ended. With none, it is a GET.
     @ivar at: When that happened.
     @ivar url: Forgotten once it has ended, since it may hold a key.
     @ivar due_at: When it is next tried; None once it has ended.
@@ -94,3 +97,6 @@ class OutboxEntry:
     expires_at: float
     tries: int = 0
     cause: str = ""
+    topic: str | None = None
+    escalation_id: int | None = None
+    body: str = field(default="", repr=False)

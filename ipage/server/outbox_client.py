@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 TIMEOUT = 10.0
 MAX_ANSWER = 64 * 1024
 _WORTH_REPEATING = (408, 425, 429)
+_TRIES_IF_UNKNOWN = 4
 
 
 def check(answer: "HttpResponse") -> None:
@@ -33,6 +34,20 @@ def check(answer: "HttpResponse") -> None:
         cause += " Redirects are not followed."
     final = answer.status < 500 and answer.status not in _WORTH_REPEATING
     raise RequestFailed(cause, final=final, wait=answer.retry_after)
+
+
+def _check_confirmation(body: bytes, tries: int) -> None:
+    """@raise RequestFailed: If it is a WCTP failure, which comes inside a 200."""
+    from ipage.wire.wctp import reading
+    from ipage.wire.wctp.documents import Code, Confirmation, Failure
+
+    with suppress(reading.BadOperation):
+        match reading.read(body).document:
+            case Confirmation(Failure(code)):
+                # News can overtake our answer to the submit.
+                early = code == Code.UNKNOWN_REFERENCE and tries < _TRIES_IF_UNKNOWN
+                cause = f"The server answered with WCTP error {code}."
+                raise RequestFailed(cause, final=code // 100 != 6 and not early)
 
 
 class OutboxClient(Service):
@@ -53,13 +68,18 @@ class OutboxClient(Service):
         return DeferredList([client.close() for client in self._clients.values()])
 
     async def request(self, entry: OutboxEntry) -> None:
+        client = self._client(entry.server)
         try:
-            answer = await self._client(entry.server).request(
-                "GET", entry.url, {}, None
-            )
+            if entry.body:
+                headers, body = {"Content-Type": "text/xml"}, entry.body.encode()
+                answer = await client.request("POST", entry.url, headers, body)
+            else:
+                answer = await client.request("GET", entry.url, {}, None)
         except DeliveryError as error:
             raise RequestFailed(error.cause) from None
         check(answer)
+        if entry.body:
+            _check_confirmation(answer.body, entry.tries)
 
     def _client(self, server: str) -> "HttpClient":
         # Most sites call nobody, and should not pay for treq.

@@ -349,7 +349,7 @@ class Server(InOrder):
         prefixes = [
             prefix
             for listener in configuration.listeners
-            for prefix in getattr(listener.settings, "dlr_prefixes", ())
+            for prefix in getattr(listener.settings, "callable_urls", ())
         ]
         self._outbox_client.prepare(prefix.server for prefix in prefixes)
         self._outbox.prefixes = prefixes

@@ -6,7 +6,7 @@ from attrs import evolve
 
 from ipage.model.message import Message
 from ipage.model.outbox import OutboxEntry, OutboxState
-from ipage.store import outbox
+from ipage.store import outbox, tracked
 from ipage.store.changes import Kind
 from ipage.store.transaction import Transaction
 from ipage.wire import dlr
@@ -26,11 +26,13 @@ def add_owed(tx: Transaction) -> None:
     }
     if entries := [entry for message in changed.values() for entry in _owed(message)]:
         outbox.add_about_messages(tx, entries)
+    if changed:
+        tracked.follow(tx, tx.changes)
 
 
 def _owed(message: Message) -> Iterator[OutboxEntry]:
     request = message.dlr
-    if request is None or request.prefix is None:
+    if request is None or request.prefix is None or request.tracking:
         return
     at = message.news_at or message.finished_at or message.released_at
     for status in filter(request.wants, dlr.statuses(message)):

@@ -33,6 +33,25 @@ def add_about_messages(tx: Transaction, entries: Iterable[OutboxEntry]) -> None:
     )
 
 
+def add_news(tx: Transaction, entry: OutboxEntry) -> None:
+    """Unless its topic has it already, or what it tells of has been deleted."""
+    table = "messages" if entry.message_id else "escalations"
+    sql = f"""
+        INSERT INTO outbox (
+            message_id, escalation_id, topic, event, at, server, url, body, state,
+            due_at, expires_at, tries, cause
+        )
+        SELECT CAST(? AS BIGINT), CAST(? AS BIGINT), ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, ''
+        FROM {table} WHERE id = ? ON CONFLICT DO NOTHING
+    """
+    tx.run(
+        sql,
+        *(entry.message_id, entry.escalation_id, entry.topic, entry.event, entry.at),
+        *(entry.server, entry.url, entry.body, entry.state.value, entry.due_at),
+        *(entry.expires_at, entry.message_id or entry.escalation_id),
+    )
+
+
 def servers(tx: Transaction) -> Iterator[str]:
     """Those for which something waits, found without reading any backlog."""
     sql = f"SELECT min(server) FROM outbox WHERE {_WAITING} AND server > ?"
@@ -46,6 +65,9 @@ def due(tx: Transaction, server: str, by: float, limit: int) -> list[OutboxEntry
         WHERE {_WAITING} AND server = ? AND due_at <= ? AND NOT EXISTS (
             SELECT 1 FROM outbox earlier WHERE earlier.message_id = outbox.message_id
             AND earlier.id < outbox.id AND earlier.state = 'waiting'
+        ) AND NOT EXISTS (
+            SELECT 1 FROM outbox earlier WHERE earlier.topic = outbox.topic
+            AND earlier.id < outbox.id AND earlier.due_at IS NOT NULL
         )
         ORDER BY due_at, id LIMIT ?
     """
@@ -53,16 +75,14 @@ def due(tx: Transaction, server: str, by: float, limit: int) -> list[OutboxEntry
 
 
 def save(tx: Transaction, entries: Collection[OutboxEntry]) -> None:
-    _OUTBOX.update(tx, entries, "url", "state", "due_at", "tries", "cause")
+    _OUTBOX.update(tx, entries, "url", "body", "state", "due_at", "tries", "cause")
     # What waits behind one of these is then not looked at until its time either.
-    tx.run_many(
-        "UPDATE outbox SET due_at = ? WHERE message_id = ? AND id > ? AND due_at < ?",
-        [
-            (entry.due_at, entry.message_id, entry.id, entry.due_at)
-            for entry in entries
-            if entry.due_at is not None
-        ],
-    )
+    for entry in entries:
+        if entry.due_at is not None:
+            line = "topic" if entry.topic else "message_id"
+            where = f"{line} = ? AND id > ? AND due_at < ?"
+            sql = f"UPDATE outbox SET due_at = ? WHERE {where}"
+            tx.run(sql, entry.due_at, getattr(entry, line), entry.id, entry.due_at)
 
 
 def about(tx: Transaction, ids: Collection[int]) -> dict[int, list[OutboxEntry]]:

@@ -22,6 +22,7 @@ from ipage.core.unread import LARGE
 from ipage.model.account import Account
 from ipage.model.codes import ConnectionType
 from ipage.model.edit import Edit
+from ipage.model.host import Host
 from ipage.model.message import Origin
 from ipage.model.order import Once
 from ipage.model.outbox import UrlPrefix
@@ -56,6 +57,7 @@ class Premises:
     carrier: str | None
     alerts: AlertSettings
     dlr_prefixes: tuple[UrlPrefix, ...] = ()
+    hosts: tuple[Host, ...] = ()
     traffic: Traffic = Factory(Traffic)
     alarm_progress: AlarmProgress = Factory(AlarmProgress)
     duty_list: DutyList = Factory(DutyList)

@@ -16,6 +16,7 @@ from ipage.core.escalation import (
     keyed,
     raising,
     steps,
+    tracked_news,
 )
 from ipage.core.messages import storms, submission
 from ipage.core.request import Request
@@ -253,6 +254,7 @@ def _join(
         if outline.state is not Standing.EXHAUSTED:
             found = acknowledging.get(request.tx, outline.id)
             if asked.priority >= found.plan.page.priority:
+                tracked_news.link(request.tx, asked, found)
                 repeated = evolve(found, repeats=found.repeats + 1)
                 return escalations.save(request.tx, repeated)
     return None

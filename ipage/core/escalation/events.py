@@ -1,5 +1,6 @@
 """What the event log is told of an escalation."""
 
+from ipage.core.escalation import tracked_news
 from ipage.model.escalation import Escalation
 from ipage.model.event import Event, EventType, text_fields, timestamp
 from ipage.store import answers
@@ -13,6 +14,7 @@ def add(
     @param escalation: As what happened has left it.
     @param more: Data that only this type has.
     """
+    tracked_news.post(tx, type, escalation)
     page = escalation.plan.page
     data = {
         "escalation_id": escalation.id,

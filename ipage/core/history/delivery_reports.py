@@ -14,12 +14,14 @@ class DeliveryReportRecord:
     """
     @ivar at: When what it tells of happened.
     @ivar status: Kannel's number for that. It has none if no report is made at all.
+    @ivar news: In place of that, what a WCTP sender is told, such as "delivered".
     @ivar server: Of its URL, the rest of which may hold a key.
     @ivar cause: Why its last try failed, or why it is not made.
     """
 
     at: datetime
     status: int | None = None
+    news: str = ""
     server: str = ""
     state: OutboxState = OutboxState.NOT_MADE
     tries: int = 0
@@ -35,7 +37,8 @@ def of(
     return tuple(
         DeliveryReportRecord(
             at=datetime.fromtimestamp(entry.at, zone),
-            status=int(entry.event),
+            status=None if entry.topic else int(entry.event),
+            news=entry.event.split()[0] if entry.topic else "",
             server=entry.server,
             state=entry.state,
             tries=entry.tries,
@@ -49,7 +52,7 @@ def _why_none(message: Message) -> str:
     request = message.dlr
     if request is None:
         return ""
-    if request.problem or not message.finished:
+    if request.problem or request.tracking or not message.finished:
         return request.problem
     if message.repeat_of is not None:
         return f"It was counted as a repeat of message {message.repeat_of}."

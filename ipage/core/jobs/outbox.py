@@ -67,7 +67,7 @@ class Outbox(Worker):
 
     def _committed(self, changes: list[Change]) -> None:
         if self.prefixes and any(
-            message.dlr and message.finished
+            message.dlr and (message.finished or message.dlr.tracking)
             for change in changes
             for message in change.messages
         ):
@@ -172,4 +172,4 @@ class Outbox(Worker):
     def _ended(self, entry: OutboxEntry, state: OutboxState, cause: str) -> OutboxEntry:
         if cause:
             self._complaints.add(f"Gave up on a call to {entry.server}", cause)
-        return evolve(entry, state=state, cause=cause, due_at=None, url="")
+        return evolve(entry, state=state, cause=cause, due_at=None, url="", body="")

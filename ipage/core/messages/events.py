@@ -1,5 +1,6 @@
 """What the event log is told of replies, and of messages that answer nothing."""
 
+from ipage.core.messages import tracked_replies
 from ipage.model.event import MAX_TEXT, Event, EventType, text_fields, timestamp
 from ipage.model.message import Message
 from ipage.model.news import Arrival
@@ -12,6 +13,7 @@ def add_incoming(tx: Transaction, arrival: Arrival) -> None:
 
 
 def add_reply(tx: Transaction, arrival: Arrival, message: Message) -> None:
+    tracked_replies.post(tx, arrival, message)
     choices = message.question.choices if message.question else ()
     data = {
         "message_id": message.id,

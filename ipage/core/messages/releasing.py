@@ -90,7 +90,12 @@ class Release:
             return []
         [page] = messages.by_ids(request.tx, [self.model_id])
         origin = Origin(request.actor, page.connection, page.client)
-        return [(origin, readdressing.asked_again(page, to)) for to in policies]
+        if page.dlr and page.dlr.tracking and page.dlr.tracking.acceptance:
+            page = page.but(question=None)
+        return [
+            (origin, evolve(readdressing.asked_again(page, to), dlr=page.dlr))
+            for to in policies
+        ]
 
     def commit(self, request: Request) -> list[Message]:
         """Return the pages that it adds or changes: none, if it is out of date."""

@@ -9,23 +9,39 @@ from twisted.internet.interfaces import IProtocolFactory
 from ipage.core.switchboard import Switchboard
 from ipage.listeners.http.site import Site
 from ipage.listeners.stream import StreamListener, StreamSettings
+from ipage.model.host import Host
 from ipage.model.outbox import UrlPrefix
+from ipage.model.refusal import quote
 from ipage.model.setting import CarrierName
 from ipage.timing import monotonic
 from ipage.wire.alerts import AlertSettings
 
-Part = Literal["console", "api", "callbacks", "metrics", "feeds"]
+Part = Literal["console", "api", "callbacks", "metrics", "feeds", "wctp"]
+
+
+def _check_hosts(settings: object, key: object, hosts: tuple[Host, ...]) -> None:
+    senders = [host.sender_id for host in hosts]
+    for sender in senders:
+        if senders.count(sender) > 1:
+            raise ValueError(f"has the sender {quote(sender)} twice")
 
 
 @frozen(kw_only=True)
 class HttpSettings(StreamSettings):
     serve: tuple[Part, ...] = field(
-        default=("console", "api", "callbacks", "metrics"), validator=min_len(1)
+        default=("console", "api", "callbacks", "metrics", "wctp"), validator=min_len(1)
     )
     carrier: CarrierName | None = None
     request_timeout: float = field(default=30.0, validator=gt(0))
     alerts: AlertSettings = field(factory=AlertSettings)
     dlr_prefixes: tuple[UrlPrefix, ...] = ()
+    wctp_host: tuple[Host, ...] = field(default=(), validator=_check_hosts)
+
+    @property
+    def callable_urls(self) -> tuple[UrlPrefix, ...]:
+        """Where its senders' delivery reports and news may go."""
+        news = (host.news_prefix for host in self.wctp_host)
+        return *self.dlr_prefixes, *filter(None, news)
 
 
 class HttpListener(StreamListener[HttpSettings]):
@@ -44,7 +60,11 @@ class HttpListener(StreamListener[HttpSettings]):
 
         super().__init__(switchboard, settings)
         self._premises = Premises(
-            switchboard, settings.carrier, settings.alerts, settings.dlr_prefixes
+            switchboard,
+            settings.carrier,
+            settings.alerts,
+            settings.dlr_prefixes,
+            settings.wctp_host,
         )
         self._router = Router(self._premises, routes_of(settings.serve))
         self.site = Site(

@@ -113,10 +113,10 @@ class Operation:
 
     async def _serve(self, call: Call, **arguments: Any) -> Answer:
         if self.method == "GET":
-            account = await _authenticate(call)
+            account = await authenticate(call)
         else:
             call.refuse_other_sites()
-            account = call.sender = await _authenticate(call)
+            account = call.sender = await authenticate(call)
         given = self._take_editing(call) if self.edits else call.query
         if self.query is not NoQuery:
             arguments["query"] = shapes.read_query(self.query, as_texts(given))
@@ -202,7 +202,7 @@ class Operations(list[Operation]):
         return register
 
 
-async def _authenticate(call: Call) -> Account:
+async def authenticate(call: Call) -> Account:
     logins = call.switchboard.logins
     scheme, _, credentials = call.header("Authorization").partition(" ")
     if scheme.lower() == "bearer":

@@ -84,7 +84,8 @@ def _moves(message: MessageRecord) -> Iterator[Moment]:
 def _delivery_reports(message: MessageRecord) -> Iterator[Moment]:
     marks = {OutboxState.WAITING: "queued", OutboxState.SENT: "sent"}
     for report in message.delivery_reports:
-        which = f" {report.status} to {report.server}" if report.status else ""
+        what = f"({report.news})" if report.news else report.status
+        which = f" {what} to {report.server}" if what else ""
         title = f"Delivery report{which}: {report.state.replace('-', ' ')}"
         yield Moment(report.at, marks.get(report.state, "failed"), title, report.cause)
 

@@ -1,0 +1,88 @@
+"""A send that its sender follows as one thing, however many pages it makes."""
+
+import hashlib
+from collections.abc import Iterator
+from enum import StrEnum
+
+from attrs import field, frozen
+
+
+class NewsKind(StrEnum):
+    """The values are stored, and shown in the history."""
+
+    QUEUED = "queued"
+    DELIVERED = "delivered"
+    READ = "read"
+    REPLY = "reply"
+    FAILED = "failed"
+    EXPIRED = "expired"
+
+
+@frozen
+class News:
+    """
+    @ivar text: A reply's, or a failure's cause.
+    @ivar key: Tells one reply from another. Other news comes once for a send.
+    @ivar by: Who replied, if the send was not for just that person.
+    """
+
+    kind: NewsKind
+    at: float
+    text: str = field(default="", repr=False)
+    key: str = field(default="", kw_only=True)
+    by: str = field(default="", kw_only=True)
+    is_choice: bool = field(default=False, kw_only=True)
+
+    @property
+    def event(self) -> str:
+        return f"{self.kind} {self.key}".strip()
+
+    def with_implied(self) -> Iterator["News"]:
+        """What was answered has been read, and what was read has been delivered."""
+        if self.kind in (NewsKind.READ, NewsKind.REPLY):
+            yield News(NewsKind.DELIVERED, self.at)
+        if self.kind is NewsKind.REPLY:
+            yield News(NewsKind.READ, self.at)
+        yield self
+
+
+@frozen(kw_only=True)
+class Tracking:
+    """
+    What each of a send's pages keeps of how it was submitted over WCTP.
+
+    @ivar number: With the two ids, it lets whoever has it ask for the news.
+    @ivar notify: Which of queued, delivered and read are to be posted.
+    @ivar replies: What to give back for each choice.
+    @ivar acceptance: The one of those that stands for a policy's acknowledgement.
+    @ivar size: How many pages and escalations the send starts with.
+    """
+
+    number: str = field(repr=False)
+    sender_id: str
+    recipient_id: str
+    message_id: str = ""
+    transaction_id: str = ""
+    submitted_at: float | None = None
+    version: str
+    notify: tuple[NewsKind, ...] = ()
+    allow_replies: bool = True
+    replies: tuple[str, ...] = ()
+    acceptance: str = ""
+    size: int = 1
+
+    @property
+    def topic(self) -> str:
+        return topic_of(self.sender_id, self.recipient_id, self.number)
+
+    def posts(self, kind: NewsKind) -> bool:
+        """A failure needs no asking for."""
+        if kind is NewsKind.REPLY:
+            return self.allow_replies
+        return kind in (*self.notify, NewsKind.FAILED, NewsKind.EXPIRED)
+
+
+def topic_of(sender_id: str, recipient_id: str, number: str) -> str:
+    """What a send is stored under."""
+    identity = ascii((sender_id, recipient_id, number))
+    return hashlib.sha256(identity.encode()).hexdigest()[:32]

@@ -1,0 +1,234 @@
+"""``POST /wctp``: pages from WCTP senders, and their questions about them."""
+
+import secrets
+from functools import partial
+
+from attrs import evolve
+
+from ipage.core.faults import is_outage
+from ipage.core.history import tracked_sends
+from ipage.core.intake import tracked_orders
+from ipage.core.switchboard import StoreError
+from ipage.model.codes import Result, State
+from ipage.model.escalation import Standing
+from ipage.model.message import Origin
+from ipage.model.order import Accepted, Once, Order
+from ipage.model.refusal import (
+    AccountDisabled,
+    LoginRefused,
+    NotFound,
+    Refusal,
+    Throttled,
+    Undeliverable,
+)
+from ipage.model.tracking import Tracking
+from ipage.web import wctp_logins
+from ipage.web.exchange import Answer, Call
+from ipage.wire.wctp import inbound, reading, writing
+from ipage.wire.wctp.documents import (
+    ClientQuery,
+    ClientQueryResponse,
+    Code,
+    Confirmation,
+    Document,
+    Failure,
+    Operation,
+    PollResponse,
+    SubmitClientMessage,
+    SubmitClientResponse,
+    SubmitRequest,
+    Success,
+    Version,
+    VersionQuery,
+    VersionResponse,
+)
+
+# A longer body is not read on the reactor's thread.
+_QUICKLY_READ = 16 * 1024
+# How often one SubmitRequest is looked for among those that have failed.
+_MOST_FAILED_REPEATS = 5
+_TITLES = {
+    Code.UNSUPPORTED: "Not supported",
+    Code.UNPARSABLE: "Not XML",
+    Code.BAD_SENDER: "Account disabled",
+    Code.BAD_SECURITY_CODE: "Login refused",
+    Code.BAD_RECIPIENT: "Invalid recipient",
+    Code.TOO_LONG: "Too long",
+    Code.TIMED_OUT: "Not delivered",
+    Code.EXPIRED: "Expired",
+    Code.UNKNOWN_REFERENCE: "Unknown message",
+    Code.INTERNAL_ERROR: "Try again",
+}
+_CODES: dict[type[Refusal], Code] = {
+    Throttled: Code.INTERNAL_ERROR,
+    LoginRefused: Code.BAD_SECURITY_CODE,
+    AccountDisabled: Code.BAD_SENDER,
+    NotFound: Code.UNKNOWN_REFERENCE,
+}
+_RESULTS = {
+    Result.LENGTH_NOFRAGMENT: Code.TOO_LONG,
+    Result.FRAGMENT_EXCESS: Code.TOO_LONG,
+    Result.IPP_PROTOCOL_ERROR: Code.BAD_REQUEST,
+}
+
+
+async def serve(call: Call) -> Answer:
+    """WCTP gives its failures inside a 200."""
+    call.refuse_other_sites()
+    try:
+        operation = await _read(call)
+    except reading.BadOperation as error:
+        cause = f"The document cannot be read, as {error}."
+        _log_refusal(call, error.code, cause)
+        return _answer(_failed(error.operation, error.code, cause), error.version)
+    name = type(operation.document).__name__
+    try:
+        document = await _carry_out(call, operation)
+    except Refusal as refusal:
+        code = _code_of(refusal)
+        if call.sender or not isinstance(refusal, LoginRefused | NotFound):
+            _log_refusal(call, code, refusal.for_log)
+        document = _failed(name, code, str(refusal))
+    except StoreError as error:
+        if not is_outage(error):
+            raise
+        cause = "The server's database is failing. Try again."
+        document = _failed(name, Code.INTERNAL_ERROR, cause)
+    return _answer(document, operation.version)
+
+
+def explain(status: int, cause: str) -> Answer:
+    """For what is refused whatever it says, such as when the server is stopping."""
+    code = Code.INTERNAL_ERROR if status >= 500 else Code.BAD_REQUEST
+    return evolve(_answer(_failed("", code, cause), Version.V1_1), status=status)
+
+
+async def _read(call: Call) -> Operation:
+    if len(call.body) <= _QUICKLY_READ:
+        return reading.read(call.body)
+    return await call.switchboard.parse_on_thread(reading.read, call.body)
+
+
+async def _carry_out(call: Call, operation: Operation) -> Document:
+    match operation.document:
+        case SubmitRequest() as submit:
+            number = await _submit(call, submit, operation.version)
+            detail = f"Tracking number {number}"
+            return Confirmation(Success(Code.ACCEPTED, "Accepted", detail))
+        case SubmitClientMessage() as submit:
+            number = await _submit(call, submit, operation.version)
+            return SubmitClientResponse(Success(Code.ACCEPTED, "Accepted"), number)
+        case ClientQuery() as query:
+            return await _query(call, query, operation.version)
+        case VersionQuery():
+            return VersionResponse("ipage")
+    cause = (
+        "This takes SubmitRequest, SubmitClientMessage, ClientQuery and VersionQuery."
+    )
+    raise inbound.Refused(Code.UNSUPPORTED, cause)
+
+
+async def _submit(call: Call, submit: inbound.Submit, version: Version) -> str:
+    """Return its tracking number, once it is on disk."""
+    sender = submit.originator
+    account = call.sender = await wctp_logins.log_in(
+        call, sender.sender_id, sender.security_code, sender.misc_info
+    )
+    host = wctp_logins.host_of(call, account, sender.sender_id)
+    # Digits alone, since some clients keep it as a number.
+    number = str(10**15 + secrets.randbelow(8 * 10**15))
+    now = call.switchboard.reactor.seconds()
+    order = inbound.order_of(submit, version, number, host, now)
+    origin, once = call.origin(account), inbound.once_of(submit)
+    accepted = await _take(call, origin, order, once)
+    tries = 0
+    while once and accepted.again and _has_failed(accepted):
+        # Its sender is trying again, and must not be told that a lost page is taken.
+        tries += 1
+        next_once = evolve(once, key=f"{once.key} {tries}")
+        is_known = tries < _MOST_FAILED_REPEATS
+        accepted = await _take(call, origin, order, next_once if is_known else None)
+    call.switchboard.refusals.add_failed("WCTP", accepted)
+    if accepted.messages and not accepted.escalations and _has_failed(accepted):
+        raise inbound.Refused(Code.TIMED_OUT, accepted.messages[-1].description)
+    return _first_number(accepted) or number if accepted.again else number
+
+
+async def _take(
+    call: Call, origin: Origin, order: Order, once: Once | None
+) -> Accepted:
+    plan = partial(
+        tracked_orders.plan, origin=origin, order=order, carrier=call.premises.carrier
+    )
+    try:
+        return await call.switchboard.take(origin, plan, [order], once)
+    except Undeliverable:
+        await call.switchboard.record_unreachable(origin, [order])
+        raise
+
+
+def _has_failed(accepted: Accepted) -> bool:
+    """What has been cancelled or deleted was stopped on purpose."""
+    pages = [page for page in accepted.messages if not page.escalation_id]
+    return (
+        bool(pages or accepted.escalations)
+        and all(page.in_vain and page.state is not State.CANCELLED for page in pages)
+        and all(one.state is Standing.EXHAUSTED for one in accepted.escalations)
+    )
+
+
+def _first_number(accepted: Accepted) -> str:
+    requests = [
+        *(page.dlr for page in accepted.messages[:1]),
+        *(escalation.plan.page.dlr for escalation in accepted.escalations),
+    ]
+    return next((r.tracking.number for r in requests if r and r.tracking), "")
+
+
+async def _query(call: Call, query: ClientQuery, version: Version) -> Document:
+    """The standard has no place for a password here, but one that is given counts."""
+    if query.security_code or call.header("Authorization"):
+        call.sender = await wctp_logins.log_in(
+            call, query.sender_id, query.security_code
+        )
+    asked = Tracking(
+        number=query.tracking_number.strip(),
+        sender_id=query.sender_id,
+        recipient_id=query.recipient_id,
+        version=version,
+    )
+    tracking, news = await call.while_wanted(
+        call.switchboard.query(tracked_sends.look_up, asked, call.sender)
+    )
+    return ClientQueryResponse(tuple(inbound.document_of(tracking, n) for n in news))
+
+
+def _code_of(refusal: Refusal) -> Code:
+    if isinstance(refusal, inbound.Refused):
+        return refusal.code
+    if isinstance(refusal, Undeliverable):
+        return _RESULTS.get(refusal.result, Code.BAD_RECIPIENT)
+    codes = (code for kind, code in _CODES.items() if isinstance(refusal, kind))
+    return next(codes, Code.BAD_REQUEST)
+
+
+def _failed(operation: str, code: Code, cause: str) -> Document:
+    """In the kind of document that answers the operation."""
+    failure = Failure(code, _TITLES.get(code, "Invalid request"), cause)
+    match operation:
+        case "SubmitClientMessage":
+            return SubmitClientResponse(failure)
+        case "ClientQuery":
+            return ClientQueryResponse(failure=failure)
+        case "PollForMessages":
+            return PollResponse(failure=failure)
+    return Confirmation(failure)
+
+
+def _log_refusal(call: Call, code: Code, cause: str) -> None:
+    account = call.sender.name if call.sender else None
+    call.switchboard.refusals.add("WCTP", account, call.head.client, f"{code} {cause}")
+
+
+def _answer(document: Document, version: Version) -> Answer:
+    return Answer(200, writing.write(document, version), writing.MEDIA_TYPE)

@@ -1,0 +1,257 @@
+"""What a WCTP sender is told of its submits, by post and when it asks."""
+
+import time
+
+import pytest
+from pytest_twisted import ensureDeferred
+
+from ipage.core.dispatch import sweeper
+from ipage.core.jobs import outbox
+from ipage.core.messages import slices
+from ipage.core.routing import pacing
+from ipage.interfaces import Incoming, MessageRefused, Progress, Receipt
+from ipage.server import outbox_client
+from tests.api import Api
+from tests.console import Operator
+from tests.puppet import start_puppet
+from tests.wctp_sender import (
+    ALL_NEWS,
+    NewsServer,
+    ask,
+    client_message,
+    code_of,
+    number_of,
+    post,
+    request,
+)
+from tests.world import until
+
+
+@pytest.fixture(autouse=True)
+def quick_retries(monkeypatch):
+    monkeypatch.setattr(outbox, "POLL_SECONDS", 0.02)
+    monkeypatch.setattr(outbox, "MAX_RETRY_SECONDS", 0.02)
+    monkeypatch.setattr(pacing, "MAX_ASKED", 0.02)
+    monkeypatch.setattr(sweeper, "SWEEP_SECONDS", 0.02)
+    monkeypatch.setattr(outbox_client, "TIMEOUT", 600)
+
+
+def listener(host):
+    return {"wctp_host": [{"account": "ops", "news_url": host.url}]}
+
+
+def start(world, *codes):
+    """Ann is at 1 and Bo at 2. They are the group Ward, and the policy Night."""
+    host = NewsServer(world, *codes)
+    puppet = start_puppet(world, http=listener(host))
+    for line in [
+        "contact add Ann --carrier site --address 1",
+        "contact add Bo --carrier site --address 2",
+        "group add Ward --contact Ann --contact Bo",
+        "policy add Night --step Ann 60 --step Bo 60",
+    ]:
+        world.ok(*line.split(), "--account=ops")
+    return host, puppet
+
+
+async def submit(world, *arguments, **keywords):
+    return number_of(await post(world, request(*arguments, **keywords)))
+
+
+async def sent(world, count):
+    await until(lambda: world.history("state").count("sent") == count)
+
+
+async def posted(world):
+    """Wait until the outbox is empty, so that a test can say what was not posted."""
+    sql = "SELECT count(*) FROM outbox WHERE due_at IS NOT NULL"
+    deadline = time.monotonic() + 60
+    while await world.server.switchboard.query(lambda tx: tx.value(sql)):
+        assert time.monotonic() < deadline
+
+
+def receipt(puppet, reference, progress):
+    return puppet.mailroom.receipt(Receipt(str(reference), progress))
+
+
+def reply(puppet, sender, text, **more):
+    incoming = Incoming(key=f"{sender} {text}", sender=sender, text=text, **more)
+    return puppet.mailroom.incoming(incoming)
+
+
+@ensureDeferred
+async def test_news_is_posted_in_order_and_only_to_the_configured_url(world):
+    host, puppet = start(world, 604, 504)
+    elsewhere = NewsServer(world)
+    more = {"sendResponsesToID": elsewhere.url, "transactionID": "t<1>"}
+    number = await submit(world, "Ann", **ALL_NEWS, **more)
+    await sent(world, 1)
+    for progress in Progress.DELIVERED, Progress.READ, Progress.DELIVERED:
+        await receipt(puppet, 1, progress)
+    await reply(puppet, "1", "Zoë <is> coming", reference="1")
+    await posted(world)
+    expected = ["QUEUED", "DELIVERED", "READ", "Ann: Zoë <is> coming"]
+    assert host.news() == await ask(world, number, "Ann") == expected
+    assert host.bodies[0] == host.bodies[2] and elsewhere.bodies == []
+    header = host.taken[0][0][0]
+    assert header.get("respondingToTimestamp") == "2030-01-01T12:00:00"
+    assert header[1].get("transactionID") == "t<1>"
+    assert header[2].get("recipientID") == "ops"
+    record = await Api(world).ok("GET", "messages/1")
+    reports = [(r["news"], r["tries"]) for r in record["delivery_reports"]]
+    assert reports == [("queued", 3), ("delivered", 1), ("read", 1), ("reply", 1)]
+    page = await (await Operator(world).log_in()).get("/messages/1")
+    assert "Delivery report (read)" in page.text
+    assert "k3y" not in page.text + str(record) and number not in str(record)
+
+
+@ensureDeferred
+async def test_only_what_was_asked_for_is_posted_and_only_to_its_account(world):
+    host, puppet = start(world)
+    world.add_account("lab")
+    number = await submit(world, allowResponse="false", notifyWhenRead="true")
+    await submit(world, sender="lab", id="m2", **ALL_NEWS)
+    await post(world, client_message(**ALL_NEWS))
+    await sent(world, 3)
+    for reference in "123":
+        await reply(puppet, "5", f"fine {reference}", reference=reference)
+    await posted(world)
+    assert (host.news(), len(host.bodies)) == (["READ"], 1)
+    assert await ask(world, number) == ["QUEUED", "DELIVERED", "READ"]
+    [[why_not]] = world.history("delivery_reports")[1:2]
+    assert "news_url" in why_not["cause"]
+
+
+@ensureDeferred
+async def test_a_group_has_each_status_once_and_every_reply(world):
+    host, puppet = start(world, 400)
+    choices = [("Yes", "Y-1"), ("No", "N-2")]
+    number = await submit(
+        world, "Ward", choices=choices, version="wctp-dtd-v1r3", **ALL_NEWS
+    )
+    await sent(world, 2)
+    await reply(puppet, "2", "no")
+    await reply(puppet, "1", "who is this", reference="1")
+    await reply(puppet, "1", "1")
+    await posted(world)
+    replies = ["Bo: N-2", "Ann: who is this", "Ann: Y-1"]
+    assert host.news() == ["DELIVERED", "READ", *replies]
+    assert await ask(world, number, "Ward") == ["QUEUED", *host.news()]
+    marks = [news[0].get("MCRMessageReply") for news in host.taken[2:]]
+    assert marks == ["true", None, "true"]
+    assert host.taken[2][0][0].get("onBehalfOfRecipientID") == "Ward"
+
+
+@ensureDeferred
+async def test_a_group_fails_only_when_its_last_page_does(world):
+    host, puppet = start(world)
+    number = await submit(world, "Ward")
+    await sent(world, 2)
+    await receipt(puppet, 1, Progress.FAILED)
+    await posted(world)
+    assert (host.news(), await ask(world, number, "Ward")) == ([], ["QUEUED"])
+    await receipt(puppet, 2, Progress.EXPIRED)
+    await posted(world)
+    assert host.news() == ["501"]
+    assert await ask(world, number, "Ward") == ["QUEUED", "501"]
+
+
+@ensureDeferred
+async def test_a_first_slice_that_fails_whole_is_no_failure(world, monkeypatch):
+    monkeypatch.setattr(slices, "SLICE", 1)
+    host = NewsServer(world)
+    narrow = {"type": "discard", "max_length": 3, "fragment": False}
+    world.start(narrow, {"type": "discard"}, http=listener(host))
+    for line in [
+        "contact add Ann --carrier site --address 1",
+        "contact add Bo --carrier carrier2 --address 2",
+        "group add Ward --contact Ann --contact Bo",
+    ]:
+        world.ok(*line.split(), "--account=ops")
+    await submit(world, "Ward", allowTruncation="false", **ALL_NEWS)
+    await until(lambda: world.history("state") == ["failed", "sent"])
+    await posted(world)
+    assert host.news() == ["QUEUED"]
+
+
+@ensureDeferred
+async def test_a_failure_that_failover_mends_is_no_news(world):
+    host, puppet = start(world)
+    world.ok("contact", "add-address", "Ann", "carrier2:9", "--account=ops")
+    puppet.error = MessageRefused("No such pager.")
+    await submit(world, "Ann")
+    await submit(world, "Bo", id="m2")
+    await until(lambda: world.history("state") == ["sent", "failed"])
+    await posted(world)
+    assert (host.news(), host.news("m2")) == ([], ["500"])
+    assert b"No such pager." in host.bodies[0]
+
+
+@ensureDeferred
+async def test_a_policy_answers_with_the_choice_that_accepts(world):
+    host, puppet = start(world)
+    assert code_of(await post(world, request("Night", choices=["Red", "Blue"]))) == 400
+    number = await submit(world, "Night", choices=["Reject", "Accept"], **ALL_NEWS)
+    await sent(world, 1)
+    id = world.history("escalation_id")[0]
+    await reply(puppet, "1", f"decline {id}")
+    await until(lambda: any(f.address == "2" for f in puppet.sent))
+    await until(lambda: {"queued", "sending"}.isdisjoint(world.history("state")))
+    await reply(puppet, "2", f"ack {id}")
+    await posted(world)
+    expected = ["QUEUED", "DELIVERED", "READ", "Bo (2): Accept"]
+    assert host.news() == await ask(world, number, "Night") == expected
+
+
+@ensureDeferred
+async def test_a_policy_fails_when_it_runs_out_or_is_cancelled(world):
+    host, puppet = start(world)
+    puppet.error = MessageRefused("No such pager.")
+    number = await submit(world, "Night", **ALL_NEWS)
+    await until(lambda: host.news() == ["QUEUED", "500"])
+    assert b"Nobody acknowledged" in host.bodies[-1]
+    assert await ask(world, number, "Night") == host.news()
+    later = time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(time.time() + 3600))
+    number = await submit(world, "Night", id="m2", deliveryAfter=later, **ALL_NEWS)
+    id = world.history("escalation_id")[0] + 1
+    await Api(world).ok("POST", f"escalations/{id}/cancel")
+    await posted(world)
+    assert host.news("m2") == await ask(world, number, "Night") == ["QUEUED", "500"]
+
+
+@ensureDeferred
+async def test_a_repeat_in_a_storm_has_the_news_of_the_first(world):
+    start(world)
+    text = world.config.read_text().replace("[server]", "[server]\nrepeat_window = 600")
+    world.config.write_text(text)
+    await world.server.reload()
+    puppet = world.server.switchboard.routes.get(1).carrier
+    numbers = {
+        to: [number_of(await post(world, client_message(to))) for _ in range(2)][1]
+        for to in ("Bo", "Night")
+    }
+    await sent(world, 2)
+    await receipt(puppet, 1, Progress.DELIVERED)
+    assert await ask(world, numbers["Bo"], "Bo") == ["QUEUED", "DELIVERED"]
+    id = world.history("escalation_id")[-1]
+    await Api(world).ok("POST", f"escalations/{id}/acknowledge")
+    assert (await ask(world, numbers["Night"], "Night"))[
+        -1
+    ] == "ops: Acknowledged by ops"
+    await submit(world, "Bo", notifyWhenDelivered="true")
+    await until(lambda: len(puppet.sent) == 3)
+
+
+@ensureDeferred
+async def test_news_and_numbers_outlast_a_restart(world):
+    host = NewsServer(world, *[604] * 100_000)
+    world.start(http=listener(host))
+    number = await submit(world, **ALL_NEWS)
+    await until(lambda: host.bodies)
+    await world.server.stopService()
+    host.codes.clear()
+    world.start(http=listener(host))
+    await posted(world)
+    assert set(host.news()) == {"QUEUED"}
+    assert await ask(world, number) == ["QUEUED"]
+    assert await submit(world, **ALL_NEWS) == number
