@@ -28,6 +28,7 @@ _MAX_NUMBERS = 100
 _BRACKETS = re.compile(r"\((?! ?ack)([^()]*)\)")
 # In Greek, that asks.
 _LAST_SEMICOLON = re.compile(r";[^\w;]*\Z")
+_TIME_OF_DAY = re.compile(r"(?<![0-9])[0-9]{2}[:.][0-9]{2}(?![0-9])")
 _ATTRIBUTION = re.compile(r"on .* wrote:")
 _ALL_QUOTED_BELOW = re.compile(r"-+ ?original message ?-+")
 
@@ -36,8 +37,8 @@ _ALL_QUOTED_BELOW = re.compile(r"-+ ?original message ?-+")
 class Ack:
     """
     @ivar ids: The escalations that it names. A bare "ack" names none.
-    @ivar explicit: Whether it says "ack", and not just "OK"; or "decline", and
-        not just "no".
+    @ivar explicit: Whether it says "ack", and not just "OK" or "yes"; or
+        "decline", and not just "no".
     """
 
     ids: tuple[int, ...]
@@ -115,8 +116,12 @@ def _read_words(text: str) -> Ack | None:
         return None
     text, acks = ack_words.ACK.subn(" ", text)
     text, oks = ack_words.OK.subn(" ", text)
-    ids = _only_numbers(ack_words.ASSENT.sub(" ", text))
+    text = ack_words.ASSENT.sub(" ", text)
+    ids = _only_numbers(text)
     if ids is None or not (acks or (oks and ids)):
+        return None
+    # "Yes, 10:15" is not about escalation 1015.
+    if not acks and _TIME_OF_DAY.search(text):
         return None
     return Ack(ids, explicit=bool(acks))
 

@@ -7,7 +7,10 @@ from ipage.core.routing.answer_words import EXCUSES, SETTING_OUT, THANKS, WHEN
 from ipage.core.routing.answer_words import any_of as any_of
 
 ACK = any_of(r"(?:i )?a ?c ?k(?:nowledg(?:ed?|ing)|ed|'?d|ing)?")
-OK = any_of("ok(?:ay)?", r"o\.k", "\u043e\u043a")
+# These acknowledge only beside an escalation's number.
+OK = any_of(
+    "ok(?:ay)?", r"o\.k", "\u043e\u043a", "yes|yep|yup|yeah|^ *y", "ja|oui|s[ií]|да"
+)
 YES_OR_NO_INITIAL = re.compile(r"^[yn]\b")
 
 _WHAT_THE_NUMBER_IS = r"(?:id|nr|number|alert|alarm|page|escalation)(?=[ .:#]*[0-9]{4})"
@@ -17,10 +20,10 @@ ASSENT = any_of(
     *WHEN,
     *SETTING_OUT,
     "(?:i'?ve |i have |i )?got (?:it|this)|mine|done|fixed|sorted|resolved",
-    "yes|yep|yup|yeah|kk?|sure|roger(?: that)?|copy(?: that)?|wilco",
+    "kk?|sure|roger(?: that)?|copy(?: that)?|wilco",
     "no (?:problem|probs?|worries)|np|received|noted|understood|confirmed|accepted",
     *THANKS,
-    "hi|hello|and|both|ja|oui|s[ií]|да|приняла?",
+    "hi|hello|and|both|приняла?",
     _WHAT_THE_NUMBER_IS,
 )
 

@@ -135,7 +135,7 @@ class _Reply:
         if message and message.escalation_id and not named:
             likely = {message.escalation_id: message}
         answers_question = message is not None and message.escalation_id is None
-        says_ack = ack is not None and ack.verdict is Verdict.ACKNOWLEDGED
+        says_ack = ack and ack.explicit and ack.verdict is Verdict.ACKNOWLEDGED
         if says_ack or named or not answers_question:
             for page in likely.values():
                 escalations.add_response(self.tx, page, self.arrival.id, None)

@@ -99,6 +99,26 @@ class NumberedTests(ResponseCase):
         self.says("ack 1001")
         self.assertEqual(self.taken(), [ID])
 
+    def test_yes_or_ok_with_its_number_is_taken_from_one_who_was_paged(self):
+        self.alarm()
+        self.alarm()
+        self.ask("Yes", "No")
+        self.says("yes 1001", BO)
+        self.assertEqual(self.taken(), [])
+        self.says("yes 1001")
+        self.says("ok 1002")
+        self.assertEqual(self.taken(), [1001, 1002])
+        self.assertIs(self.message(3).state, State.SENT)
+
+    def test_yes_with_a_questions_code_is_for_that_question_alone(self):
+        self.alarm()
+        for code, shown in ("1409", []), ("1001", [("1001 yes", False)]):
+            with mock.patch.object(questions, "new_code", return_value=code):
+                self.ask("Yes", "No")
+            self.says(f"{code} yes")
+            self.assertEqual((self.taken(), self.shown()), ([], shown))
+        self.assertEqual(self.inbox(), [])
+
     def test_only_the_latest_replies_are_shown_and_the_start_of_each(self):
         self.alarm()
         for number in range(escalation_views.MAX_REPLIES + 1):
