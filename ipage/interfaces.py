@@ -443,6 +443,7 @@ class IPager(Interface):
         age: int = DEFAULT_AGE_MINUTES,
         hold_until: float | None = None,
         alarm: str | None = None,
+        keep_order: bool = False,
     ) -> Deferred[Paged]:
         """
         Store a page, and fire once it is synced to disk.
@@ -461,6 +462,8 @@ class IPager(Interface):
         @param alarm: A key of the account's. While its alarm is open, this pages only
             those who have not heard of that, unless it is more urgent. It keeps its
             order only among the calls for that alarm.
+        @param keep_order: If the database fails one such page, those of its priority
+            that are under way behind it fail too, so none is stored before its retry.
         """
 
     def resolve(alarm: str, text: str = "", *, client: str = "") -> Deferred[bool]:

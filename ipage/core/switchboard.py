@@ -23,6 +23,7 @@ from ipage.core.escalation import escalating
 from ipage.core.history import activity, overview, report_mail
 from ipage.core.intake import ordering, pinging, unreachable
 from ipage.core.intake.pipeline import Job, Pipeline
+from ipage.core.intake.series import Series
 from ipage.core.messages import submission, tags
 from ipage.core.refusals import RefusalLog
 from ipage.core.request import Request
@@ -107,6 +108,7 @@ class Switchboard:
         carrier: str | None = None,
         strict: bool = True,
         once: Once | None = None,
+        series: Series | None = None,
     ) -> Accepted:
         """
         Look up recipients, store messages, and return once they are synced to disk.
@@ -115,6 +117,7 @@ class Switchboard:
         @param strict: Refuse the whole request if a recipient reaches nobody. For
             a sender that cannot be told, give false: the others are then paged,
             and that one is recorded as a failed message.
+        @raise SeriesBroken: With nothing stored.
         @raise Refusal: With nothing stored. Any other exception is a fault of
             the server's, and worth trying again. Part of a big request may have been
             stored, and with `once` is not stored again.
@@ -127,7 +130,7 @@ class Switchboard:
             strict=strict,
         )
         try:
-            return await self.take(origin, plan, orders, once)
+            return await self.take(origin, plan, orders, once, series)
         except Undeliverable:
             await self.record_unreachable(origin, orders)
             raise
@@ -175,6 +178,7 @@ class Switchboard:
         plan: Callable[[Request], ordering.Plan],
         asked: Sequence[Order | Submission],
         once: Once | None = None,
+        series: Series | None = None,
     ) -> Accepted:
         """What `send` and `submit` share, for a sender that makes its own plan."""
         # Messages that do not depend on earlier ones can be added by all nodes at once.
@@ -185,7 +189,8 @@ class Switchboard:
         )
         notice = asked[0].alarm if len(asked) == 1 and not origin.session else None
         key = notice.name if isinstance(notice, KeyedNotice) else None
-        return await self._pipeline.take(Job(origin, plan, once, alone, critical, key))
+        job = Job(origin, plan, once, alone, critical, key, series)
+        return await self._pipeline.take(job)
 
     async def resolve(self, origin: Origin, resolution: Resolution) -> Accepted:
         """

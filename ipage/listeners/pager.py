@@ -16,6 +16,7 @@ from ipage.core.accounts import tokens
 from ipage.core.directory import reach
 from ipage.core.faults import is_outage
 from ipage.core.intake import second_tries
+from ipage.core.intake.series import Series, SeriesBroken
 from ipage.core.refusals import unquoted
 from ipage.core.switchboard import Switchboard
 from ipage.interfaces import ILogin, IPager
@@ -68,6 +69,7 @@ class Page:
     once: Once | None
     connection: ConnectionType
     client: str
+    keep_order: bool
 
 
 class Paging(ABC):
@@ -111,6 +113,7 @@ class Paging(ABC):
         age: int = DEFAULT_AGE_MINUTES,
         hold_until: float | None = None,
         alarm: str | None = None,
+        keep_order: bool = False,
     ) -> Deferred[Paged]:
         """A caller's bug is raised at once, lest it be taken for a fault to outwait."""
         names = (to,) if isinstance(to, str) else tuple(to)
@@ -142,6 +145,7 @@ class Paging(ABC):
             Once(f"{inlet.name} {key}", seconds=key_seconds) if key else None,
             _SOURCES[source or inlet.source],
             printable(client[:MAX_DETAIL]),
+            bool(keep_order),
         )
         return self._under_way.run(self.store, page)
 
@@ -163,6 +167,7 @@ class Pager(Paging):
         super().__init__(inlet, under_way)
         self.switchboard = switchboard
         self._in_line: list[Deferred[Account]] = []
+        self._series: dict[Priority, Series] = {}
         self._last_fault = "", 0.0
 
     async def check(self) -> None:
@@ -223,7 +228,14 @@ class Pager(Paging):
 
         return await self._in_public_terms(end())
 
+    def _series_at(self, priority: Priority) -> Series:
+        series = self._series.get(priority)
+        if series is None or series.is_broken:
+            series = self._series[priority] = Series()
+        return series
+
     async def _send(self, page: Page) -> Accepted:
+        series = self._series_at(page.order.priority) if page.keep_order else None
         origin = Origin(await self._account_in_turn(), page.connection, page.client)
         switchboard, carrier, orders = (
             self.switchboard,
@@ -232,7 +244,7 @@ class Pager(Paging):
         )
         # Not strict: few machines show a refusal to anyone, so the history must.
         accepted = await switchboard.send(
-            origin, orders, carrier=carrier, strict=False, once=page.once
+            origin, orders, carrier=carrier, strict=False, once=page.once, series=series
         )
         plan = partial(
             second_tries.plan, origin=origin, order=page.order, carrier=carrier
@@ -242,7 +254,7 @@ class Pager(Paging):
             key = f"{page.once.key}\0{accepted.messages[0].id}"
             try:
                 accepted = await switchboard.take(
-                    origin, plan, orders, evolve(page.once, key=key)
+                    origin, plan, orders, evolve(page.once, key=key), series
                 )
             except refusal.AccountDisabled:
                 raise
@@ -275,6 +287,8 @@ class Pager(Paging):
             return await work
         except TryAgain:
             raise
+        except SeriesBroken:
+            raise TryAgain(_FAULT, fault=True) from None
         except refusal.LoginEnded as error:
             raise LoginEnded(str(error)) from None
         except (refusal.AccountDisabled, refusal.Throttled) as error:

@@ -304,6 +304,10 @@ class Database(Service):
         """
         return self._ask(lambda tx: query(tx, *args, **kwargs), alone=False)
 
+    def explain(self, error: Exception) -> Exception:
+        """Within a write: what its caller would be given for an error."""
+        return self._connection.explain(error)
+
     def write_first(self, query: Callable[[Transaction], object]) -> Deferred[None]:
         """
         Run a query at the start of every commit, until one has succeeded.

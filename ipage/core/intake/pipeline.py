@@ -15,6 +15,7 @@ from twisted.python.failure import Failure
 from ipage.core.accounts import accounts
 from ipage.core.escalation import acknowledging, steps
 from ipage.core.intake.ordering import Plan
+from ipage.core.intake.series import Series
 from ipage.core.messages import slices
 from ipage.core.messages.slices import Slice, Store
 from ipage.core.request import Request
@@ -42,6 +43,7 @@ class Job:
     @ivar alone: Whether its writes must be the only ones on the site just then.
     @ivar critical: It does not wait for its sender's other requests.
     @ivar alarm_key: It waits for just those with the same, whatever their priority.
+    @ivar series: It is not stored once the database has failed another of those.
     """
 
     origin: Origin
@@ -50,6 +52,7 @@ class Job:
     alone: bool
     critical: bool
     alarm_key: str | None = None
+    series: Series | None = None
     plans_made: int = 0
     arrival: int = Factory(count().__next__)
     answer: Deferred[Accepted] = Factory(Deferred)
@@ -225,9 +228,12 @@ class Pipeline:
                 raise _OutOfDate
             return store(request)
 
+        write: Callable[[Transaction], Accepted] = query
+        if job.series and planned:
+            write = partial(job.series.write, query, self._database.explain)
         if job.alone or not (planned and planned.takes_one_write):
-            return self._database.write(query)
-        return self._database.write_alongside(query)
+            return self._database.write(write)
+        return self._database.write_alongside(write)
 
     async def _store_slices(self, job: Job, planned: _Planned) -> Accepted:
         unchecked = [planned]
@@ -246,4 +252,6 @@ class Pipeline:
         elif outcome.check(_OutOfDate):
             self._enqueue(job)
         else:
+            if job.series:
+                job.series.note_failure(outcome.value)
             job.answer.errback(outcome)

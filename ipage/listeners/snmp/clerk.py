@@ -90,6 +90,7 @@ class Clerk:
                 key=arrival.key,
                 key_seconds=informs.REPEAT_SECONDS,
                 client=arrival.peer.host,
+                keep_order=True,
             )
         except TryAgain as error:
             self._hold(error)

@@ -1,6 +1,7 @@
 import re
 import sqlite3
 from contextlib import closing, contextmanager
+from itertools import count
 
 import pytest
 from pytest_twisted import ensureDeferred
@@ -8,8 +9,12 @@ from twisted.internet import reactor
 from twisted.internet.defer import Deferred
 from twisted.logger import formatEvent
 
+from ipage.core.intake import ordering
+from ipage.core.intake.pipeline import Pipeline
+from ipage.core.messages import slices
 from ipage.listeners.snmp import backlog, clerk, informs, port
 from ipage.model.setting import SettingError
+from ipage.store.transaction import StoreError
 from ipage.timing import sleep
 from tests.snmp import ACME, ALARM, COMMUNITY, INFORM, RESPONSE, Agent, octets, v1, v2
 from tests.world import free_port, toml, until
@@ -157,7 +162,7 @@ async def test_traps_outlast_a_full_disk_and_informs_wait_for_it(
         await until(lambda: "disk full" in lines(log))
         await sleep(reactor, 0.1)
         assert not agent.answers
-        # Room comes back between two tries. During one, a later trap could pass.
+        # Between two tries: a trigger's error is no outage, so it holds no trap back.
         rest = Deferred()
         monkeypatch.setattr(clerk, "sleep", lambda *wait: rests.append(wait) or rest)
         await until(lambda: rests)
@@ -165,6 +170,54 @@ async def test_traps_outlast_a_full_disk_and_informs_wait_for_it(
     await until(lambda: len(agent.answers) == 2)
     assert stored(world) == ["one", "two", "three"]
     assert lines(log).count("disk full") == 1
+    log.clear()
+
+
+async def start_with_a_backlog(world, log, texts):
+    """They are all tried at once, when the account "noc" is added."""
+    start(world, account="noc").send(*map(v2, texts), b"")
+    await until(lambda: "it is not SNMP" in lines(log))
+
+
+@pytest.mark.parametrize(
+    ("owner", "step", "failing_call"),
+    [(Pipeline, "_plan_all", 1), (slices, "at_most", 1), (slices, "at_most", 3)],
+)
+@ensureDeferred
+async def test_traps_keep_their_order_if_the_database_recovers_during_a_try(
+    world, log, monkeypatch, owner, step, failing_call
+):
+    real, calls = getattr(owner, step), count(1)
+
+    def fail_once(*args, **kwargs):
+        if next(calls) == failing_call:
+            raise StoreError("disk I/O error")
+        return real(*args, **kwargs)
+
+    await start_with_a_backlog(world, log, "abcdef")
+    monkeypatch.setattr(owner, step, fail_once)
+    world.add_account("noc")
+    await until(lambda: len(stored(world)) >= 6)
+    assert stored(world) == list("abcdef")
+    assert "disk I/O error" in lines(log)
+    log.clear()
+
+
+@ensureDeferred
+async def test_a_trap_that_can_never_be_stored_holds_up_no_other(
+    world, log, monkeypatch
+):
+    real = ordering.plan_orders
+
+    def plan(request, *, orders, **details):
+        if orders[0].text == "a":
+            raise ValueError("a bug")
+        return real(request, orders=orders, **details)
+
+    await start_with_a_backlog(world, log, "abc")
+    monkeypatch.setattr(ordering, "plan_orders", plan)
+    world.add_account("noc")
+    await until(lambda: stored(world) == ["b", "c"])
     log.clear()
 
 
