@@ -171,7 +171,7 @@ def commands(
         site.change(account, entries.delete, cls, entry.id)
         click.echo(f"Removed {noun} #{entry.id}.")
 
-    @group.command(help=f"Give system {nouns} to an account's clients.")
+    @group.command(help=f"Give shared {nouns} to an account's clients.")
     @click.argument("names", nargs=-1, required=True)
     @account_option
     @click.option("--undo", is_flag=True, help="Take them away again.")
@@ -229,7 +229,7 @@ def _pop_members(
 def _system_entry(request: Request, cls: type[Entry], name: str) -> Entry:
     entry = entries.named(request, cls, name)
     if not entry.system:
-        raise Refusal(f'"{name}" is a private {cls.noun}, and this needs a system one.')
+        raise Refusal(f'"{name}" is a private {cls.noun}, and this needs a shared one.')
     return entry
 
 

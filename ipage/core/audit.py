@@ -137,7 +137,7 @@ def _user_name(uid: int) -> str:
 
 def title(entry: Entry) -> str:
     if entry.system:
-        return f"system {entry.noun} #{entry.id} {quote(entry.name)}"
+        return f"shared {entry.noun} #{entry.id} {quote(entry.name)}"
     return f"private {entry.noun} #{entry.id}"
 
 
@@ -178,7 +178,7 @@ def assigned(
     for verb, ids in (("added", sorted(added)), ("removed", sorted(dropped))):
         if names := audit.shared_names(request.tx, ids):
             phrases.append(f"{verb} {', '.join(map(quoted, sorted(names.values())))}")
-    summary = f"Changed which system {cls.plural()} it is assigned"
+    summary = f"Changed which shared {cls.plural()} it is assigned"
     record(request.tx, request.author, Topic.OBJECT, f"{summary}: {'; '.join(phrases)}")
 
 

@@ -286,7 +286,7 @@ class _Attempt:
         imports.publish(request.tx, self._id)
         duty_records.note_import(request, self._id)
         summary = (
-            f"Imported {'system' if self._system else 'private'} contacts: "
+            f"Imported {'shared' if self._system else 'private'} contacts: "
             f"{counts['added']} added, {counts['updated']} updated"
         )
         audit.record(request.tx, request.author, Topic.OBJECT, summary)

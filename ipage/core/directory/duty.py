@@ -292,6 +292,6 @@ def member(
     if parent.system and not entry.system:
         raise Refusal(
             f'"{entry.name}" is a private {entry.noun}, '
-            f"and a system {parent.noun} needs a system one."
+            f"and a shared {parent.noun} needs a shared one."
         )
     return entry

@@ -118,7 +118,7 @@ def _describe(entry: Entry, typed: str) -> str:
     )
     same = objects.fold(entry.name) == objects.fold(typed)
     name = "" if same else f" {quote(entry.name)}"
-    return f"#{entry.id}{name} ({'system ' * entry.system}{entry.noun}{address})"
+    return f"#{entry.id}{name} ({'shared ' * entry.system}{entry.noun}{address})"
 
 
 def destinations(

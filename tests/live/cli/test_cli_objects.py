@@ -43,7 +43,7 @@ def test_system_objects(world, site):
     )
     world.ok("account", "grant", "ops", "set-system-objects")
     assert (
-        "needs a system one" in run(world, "group add G --system --contact Ann").output
+        "needs a shared one" in run(world, "group add G --system --contact Ann").output
     )
     ok(world, "group add G --system")
     world.add_account("ann")

@@ -410,7 +410,7 @@ async def test_the_audit_log_hears_of_every_way_in(world, site):
     words = (await boss.get("/audit")).words
     for entry in [
         "boss 127.0.0.1 (console) Logged in",
-        'boss 127.0.0.1 (console) Added system template #6 "Shared"',
+        'boss 127.0.0.1 (console) Added shared template #6 "Shared"',
         "ops 127.0.0.1 (iPP) Added private contact #7",
         "ops 127.0.0.1 (API) Changed private contact #1: notes",
         'the command line Paused carrier "sms"',

@@ -39,7 +39,7 @@ BAD = [
     ("group", "already a contact", "", {"name": "ANN"}, {"name": "ANN"}),
     (
         "group",
-        "needs a system one",
+        "needs a shared one",
         "--system --contact Ann",
         {"system": True, "contacts": [1]},
         {"system": 1, "add": "Ann"},

@@ -222,10 +222,10 @@ class Audit(PlanCase):
         self.assertEqual(
             [summary.removesuffix("; by an import") for summary in self.said()[2:]],
             [
-                'Added system group #2 "Night": by an import',
-                'Changed system contact #1 "Ann": address from "1" to "2"',
-                'Changed system group #2 "Night": members added "Ann"',
-                "Imported system contacts: 0 added, 1 updated",
+                'Added shared group #2 "Night": by an import',
+                'Changed shared contact #1 "Ann": address from "1" to "2"',
+                'Changed shared group #2 "Night": members added "Ann"',
+                "Imported shared contacts: 0 added, 1 updated",
                 "Imported private contacts: 1 added, 0 updated",
             ],
         )

@@ -56,7 +56,7 @@ class LooseNameTests(SiteCase):
         self.contacts("Ward-4", who=admin, system=True)
         refusal = self.refused_order(Order(("Ward4",), "x"), carrier="c1")
         self.assertIn('#1 "Ward 4" (contact 5)', refusal)
-        self.assertIn('#5 "Ward-4" (system contact 5)', refusal)
+        self.assertIn('#5 "Ward-4" (shared contact 5)', refusal)
         self.assertEqual(self.reached("ward-4"), "Ward-4")
         logins = Logins(self.clock, self.database, InlinePool)
         context = context_on(evolve(self.switchboard, logins=logins), "ops", "c1")
