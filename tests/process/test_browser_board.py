@@ -4,8 +4,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 from pytest_twisted import ensureDeferred
+from twisted.internet import reactor
 
 from ipage.interfaces import Incoming, MessageRefused
+from ipage.timing import sleep
 from tests import axe, console
 from tests.browser import ENTER, TAB, Browser
 from tests.console import Operator
@@ -15,6 +17,8 @@ from tests.world import until
 pytestmark = pytest.mark.slow
 
 SHARED = "--account", "boss", "--system"
+# A press that comes sooner after the buttons have moved is refused.
+REACTION = 0.7
 REFRESH = "await live.refresh()"
 COUNT_TONES = """
     window.tones = 0;
@@ -39,6 +43,24 @@ SECOND_PRESS = """
     arguments[0].dispatchEvent(
         new MouseEvent("click", { detail: 2, bubbles: true, cancelable: true }));
     return document.querySelector("dialog").open;
+"""
+NO_PARKING = """
+    const real = setTimeout;
+    window.setTimeout = (call, delay, ...more) =>
+        delay === 20000 ? undefined : real(call, delay, ...more);
+"""
+PRESS_AGAIN = """
+    arguments[0].dispatchEvent(
+        new MouseEvent("click", { detail: 1, bubbles: true, cancelable: true }));
+"""
+NOTE_IS_CLEAR = """
+    steady.during(() => steady.withhold("Bed 14"));
+    const sound = document.querySelector(".sound-state");
+    Object.assign(sound, { hidden: false, textContent: "No sound" });
+    const note = behind.getBoundingClientRect();
+    return note.height > 0 && note.top >= 0 &&
+        [notice, sound, document.querySelector(".bar nav")].every(
+            (other) => other.getBoundingClientRect().top >= note.bottom);
 """
 
 
@@ -141,8 +163,25 @@ async def test_a_responder_declines_and_asks_for_cover(world, sms):
     browser = await Browser(world).start()
     await browser.ask("/window/rect", width=390, height=844)
     await log_in(browser, "ops")
+    await browser.script(NO_PARKING)
     await browser.click("Decline", "#alarms button")
     await until(lambda: world.json("escalation", "list")[0]["declined"] == 1)
+
+    # Neither the focus nor the mouse that is left on a pressed button holds the list.
+    await browser.sees("Declined by", "#escalation-1001")
+    await boss.does("/send", to="Cardiac arrest", text="Bed 13", priority=1)
+    await sees_soon(browser, "Bed 13", "#alarms > :first-child")
+    await browser.click("Your duty", "h1")
+    await sleep(reactor, REACTION)
+    await browser.click("Acknowledge", "#escalation-1002 button")
+    await browser.until("return !document.getElementById('escalation-1002')")
+    # The other alarm is under the mouse now, and a second press is not for that.
+    await browser.script(
+        PRESS_AGAIN, await browser.sees("Acknowledge", "#alarms button")
+    )
+    await browser.sees("nothing was done", "#notice")
+
+    assert await browser.script(NOTE_IS_CLEAR)
 
     await browser.open("/duty")
     await browser.click("Ask for cover", "summary")

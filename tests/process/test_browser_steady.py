@@ -169,7 +169,7 @@ async def test_cancel_does_what_it_says(world, site):
     await browser.sees("Nothing is waiting for an answer")
     assert await browser.script("return document.title") == "Escalations · ipage"
     assert "held" in await colleague.refused("/escalations/1002/acknowledge", 409)
-    await confirm(browser, "Cancel", "Nobody will be paged")
+    await confirm(browser, "Cancel escalation", "Nobody will be paged")
     await browser.sees("Cancelled escalation 1002", "#notice")
 
     await ops.does("/send", to="#2", text="Once")

@@ -22,7 +22,7 @@ class Offer:
     """
     What a sender is asked to confirm.
 
-    @ivar text: With its gaps showing.
+    @ivar text: With the gaps that have no value yet showing.
     @ivar gaps: The names of those that the sender must fill in.
     """
 
@@ -67,14 +67,23 @@ def _draft(request: Request, entry: Template, text: str) -> Draft:
     return Draft(order, template_id=entry.id)
 
 
-def offer(request: Request, template_id: int) -> Offer:
-    """@raise Refusal: If the template has no recipients, or no text."""
+def offer(
+    request: Request, template_id: int, values: Mapping[str, str] | None = None
+) -> Offer:
+    """
+    @param values: For those of its gaps that have been filled in so far.
+    @raise Refusal: If the template has no recipients, or no text.
+    """
     entry = entries.get(request, Template, template_id)
     if not (entry.has_recipients and entry.text.strip()):
         lack = "text" if entry.has_recipients else "recipients"
         raise Refusal(f'Template "{entry.name}" has no {lack}, so nothing was sent.')
     gaps: dict[str, str] = {}
-    text = template.fill(entry.text, lambda name: gaps.setdefault(name, f"{{{name}}}"))
+
+    def value_of(gap: str) -> str:
+        return gaps.setdefault(gap, (values or {}).get(gap) or f"{{{gap}}}")
+
+    text = template.fill(entry.text, value_of)
     draft = _draft(request, entry, text)
     preview = composing.preview(request, draft)
     return Offer(entry, text, list(gaps), draft.order.priority, preview)

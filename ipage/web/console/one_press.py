@@ -17,9 +17,10 @@ screens = Screens()
 
 
 @screens.get("/templates/<int:id>/page")
+@screens.post("/templates/<int:id>/preview")
 async def ask(visit: Visit, id: int) -> Answer:
     def gather(request: Request) -> Values:
-        offer = one_press.offer(request, id)
+        offer = one_press.offer(request, id, _gap_values(visit))
         return {"offer": offer, "name_of": partial(recipients.name_of, request)}
 
     return await visit.show("one_press.html", gather, urgent=True)
@@ -31,15 +32,18 @@ async def send(visit: Visit, id: int) -> Answer:
     # A second press is answered as the first was, even if the template has changed.
     accepted = await visit.read(slices.earlier, once)
     if accepted is None:
-        values = {
-            name.removeprefix(_GAP): form.text(name)
-            for name in form.values
-            if name.startswith(_GAP)
-        }
         confirmed = one_press.Confirmation(
-            id, form.text("version"), form.text("reach"), values
+            id, form.text("version"), form.text("reach"), _gap_values(visit)
         )
         plan = partial(one_press.plan, origin=visit.origin, confirmed=confirmed)
         asked = [Order((f"#{id}",), "", priority=sending.priority_in(form))]
         accepted = await visit.switchboard.take(visit.origin, plan, asked, once)
     return await sending.report(visit, accepted)
+
+
+def _gap_values(visit: Visit) -> dict[str, str]:
+    return {
+        name.removeprefix(_GAP): visit.form.text(name)
+        for name in visit.form.values
+        if name.startswith(_GAP)
+    }

@@ -34,7 +34,7 @@ FOR_ANYONE = re.compile(
     r"|GET /(duty|events|heartbeats|unreached|response-times.*)"
     r"|GET /rotas/<int:id>/export|\w+ /calendars.*"
     r"|POST /(send|preview|logout|settings.*|reports/.*/(mail|csv))"
-    r"|\w+ /templates/<int:id>/page|POST /sent"
+    r"|\w+ /templates/<int:id>/(page|preview)|POST /sent"
     r"|\w+ /(messages|escalations).*"
 )
 IDS = {

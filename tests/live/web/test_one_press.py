@@ -36,6 +36,9 @@ async def test_it_names_whom_and_pages_once(world, site):
     page, fields = await confirmation(ops)
     assert "Paged now Ward 4 nurse, Night porter on site" in page.words
     assert "Fill in {bed}" in await ops.refused(PATH, **{**fields, "gap bed": " "})
+    preview = await ops.post("/templates/6/preview", **fields)
+    assert "Bed {bed} {now}" in page.words
+    assert "Bed {12} {now}" in preview.words and "{bed}" not in preview.words
 
     async def was_sent():
         return json.loads((await ops.post(f"/sent?path={PATH}", **fields)).text)["sent"]

@@ -114,6 +114,7 @@ const forms = (() => {
       if (answer.file) return download(answer.file);
       if (form.closest("[data-live]")) form.reset();
       tell(answer.json.notice, Boolean(answer.json.grave));
+      steady.letGoOf(form);
       return live.refresh();
     }
     if (answer?.ok && answer.json) {

@@ -55,9 +55,9 @@ const sound = (() => {
   }
 
   if (!ownPlace) {
-    state.className = "sound-state floating";
+    state.className = "sound-state";
     state.role = "status";
-    document.body.append(state);
+    document.getElementById("behind").after(state);
   }
   function notePresence() {
     outageDueAt = Infinity;

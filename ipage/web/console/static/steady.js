@@ -12,14 +12,11 @@ const steady = (() => {
   const JITTER = 12;
 
   const top = document.querySelector(".top");
-  const note = document.createElement("div");
-  note.id = "behind";
-  note.role = "status";
-  note.hidden = true;
-  document.body.append(note);
+  const note = document.getElementById("behind");
 
   let pointed = null;
   let pointerAt = null;
+  let isMouse = false;
   let parkedAt = null;
   let isFocusParked = false;
   let held = [];
@@ -53,8 +50,10 @@ const steady = (() => {
     const isStill = at.x === pointerAt?.x && at.y === pointerAt?.y;
     if (event.type === "pointermove" && isStill) return;
     pointerAt = at;
+    isMouse = event.pointerType === "mouse";
     if (parkedAt && Math.hypot(at.x - parkedAt.x, at.y - parkedAt.y) > JITTER)
       parkedAt = null;
+    if (event.type === "pointermove" && parkedAt?.hasPressed) return;
     const control = event.target.closest?.(CONTROL);
     if (!control) return letGoAfter(LINGER);
     const isAnother = pointed && !control.contains(pointed) && !pointed.contains(control);
@@ -71,6 +70,16 @@ const steady = (() => {
       isFocusParked = true;
       release();
     }, PARKED);
+  }
+
+  // Whoever has pressed a button waits to see what it did, so its form holds nothing.
+  function letGoOf(form) {
+    if (form.contains(document.activeElement)) isFocusParked = true;
+    if (!form.contains(pointed)) return;
+    clearTimeout(pointerTimer);
+    if (isMouse && form.contains(controlAt(pointerAt)))
+      parkedAt = { ...pointerAt, control: pointed, hasPressed: true };
+    pointed = null;
   }
 
   function isDisturbed({ control, box, isPointed }) {
@@ -171,6 +180,7 @@ const steady = (() => {
   return {
     attempt,
     during,
+    letGoOf,
     withhold,
     holds: (node) => held.some(({ control }) => node.contains(control)),
     isBehind: () => Boolean(withheld || top.style.height),
