@@ -24,6 +24,7 @@ _BUILT_IN = {
     "email-sms": "ipage.carriers.mail.carriers:email_sms",
     "gsm": "ipage.carriers.gsm.carrier:gsm",
     "as55x": "ipage.carriers.as55x.carrier:as55x",
+    "smpp": "ipage.carriers.smpp.carrier:smpp",
     "snpp": "ipage.carriers.snpp.carrier:snpp",
     "ddm": "ipage.carriers.ddm:ddm",
     "orbcomm": "ipage.carriers.orbcomm.carrier:orbcomm",

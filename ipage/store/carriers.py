@@ -27,9 +27,10 @@ def set_names(tx: Transaction, by_id: Mapping[int, str]) -> None:
 def notes(tx: Transaction, carrier_id: int, prefix: str) -> dict[str, str]:
     sql = """
         SELECT key, value FROM carrier_notes
-        WHERE carrier_id = ? AND key >= ? AND substr(key, 1, ?) = ?
+        WHERE carrier_id = ? AND key >= ? AND key < ?
     """
-    return dict(tx.rows(sql, carrier_id, prefix, len(prefix), prefix))
+    # Keys sort by code point, and no text has the last. Only this range is read.
+    return dict(tx.rows(sql, carrier_id, prefix, prefix + "\U0010ffff"))
 
 
 def set_note(tx: Transaction, carrier_id: int, key: str, value: str | None) -> None:

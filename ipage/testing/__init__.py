@@ -26,6 +26,7 @@ from ipage.testing._two_way import TWO_WAY_CONTRACT
 from ipage.testing._webhook import WebhookReceiver
 
 if TYPE_CHECKING:
+    from ipage.testing._smpp import SmppAnswer, SmppMessage, SmppServer
     from ipage.testing._wctp import WctpGateway, WctpMessage
 
 __all__ = [
@@ -52,6 +53,9 @@ __all__ = [
     "Pty",
     "ReceivedPage",
     "SentSms",
+    "SmppAnswer",
+    "SmppMessage",
+    "SmppServer",
     "SnppPage",
     "SnppServer",
     "TapAnswer",
@@ -63,6 +67,7 @@ __all__ = [
 
 # Each of these is imported when it is first used.
 _MODULES = {
+    "ipage.testing._smpp": ["SmppAnswer", "SmppMessage", "SmppServer"],
     "ipage.testing._wctp": ["WctpGateway", "WctpMessage"],
 }
 

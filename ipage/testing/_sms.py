@@ -45,7 +45,7 @@ def from_septets(septets: bytes) -> str:
     return text
 
 
-def _to_septets(text: str) -> bytes | None:
+def to_septets(text: str) -> bytes | None:
     text = "".join("\x1b" + _ESCAPED[c] if c in _ESCAPED else c for c in text)
     return bytes(map(_ALPHABET.index, text)) if set(text) <= set(_ALPHABET) else None
 
@@ -98,7 +98,7 @@ def read_submit(pdu: bytes, reference: int, time: float) -> SentSms:
 
 def delivers(sender: str, text: str, time: float, reference: int) -> list[Held]:
     """Cut as carelessly as some phones do: even through a character."""
-    septets = _to_septets(text)
+    septets = to_septets(text)
     data = text.encode("utf-16-be") if septets is None else septets
     scheme, alone, room = (8, 140, 134) if septets is None else (0, 160, 153)
     pieces = [data[at : at + room] for at in range(0, len(data), room)]

@@ -71,6 +71,11 @@ def read(coding: Coding, length: int, octets: bytes, *, has_header: bool) -> Con
         data = alphabet.unpack(octets, length)[alphabet.septets_for(len(header)) :]
     else:
         data = octets[len(header) : size]
+    return with_header(header, coding, data)
+
+
+def with_header(header: bytes, coding: Coding, data: bytes) -> Content:
+    """@param header: From its length on, or empty."""
     place, languages = None, {_LOCKING_SHIFT: 0, _SINGLE_SHIFT: 0}
     for kind, value in _elements(header[1:]):
         if (kind, len(value)) in ((_JOIN_8_BIT, 3), (_JOIN_16_BIT, 4)):
@@ -94,11 +99,16 @@ def _elements(header: bytes) -> list[tuple[int, bytes]]:
     return elements
 
 
+def header_of(content: Content) -> bytes:
+    """Empty, unless it is one of several."""
+    if place := content.place:
+        return bytes([5, _JOIN_8_BIT, 3, place.reference, place.total, place.number])
+    return b""
+
+
 def write(content: Content) -> tuple[int, bytes]:
     """Return the length and the octets, with a header if it is one of several."""
-    header = b""
-    if place := content.place:
-        header = bytes([5, _JOIN_8_BIT, 3, place.reference, place.total, place.number])
+    header = header_of(content)
     if content.coding is not Coding.GSM:
         return len(header + content.data), header + content.data
     # The text starts on a septet boundary.
@@ -106,18 +116,24 @@ def write(content: Content) -> tuple[int, bytes]:
     return len(septets), header + alphabet.pack(septets)[len(header) :]
 
 
-def split(text: str) -> list[Content]:
-    """Cut a text into parts, never inside an escape or a surrogate pair."""
-    if alphabet.covers(text):
-        coding, alone, room = Coding.GSM, 160, 153
-        characters = [alphabet.encode(each) for each in text]
+def _utf_16(text: str) -> bytes:
+    return text.encode("utf-16-be", "replace")
+
+
+def split(text: str, *, wide: bool = False) -> list[Content]:
+    """
+    Cut a text into parts, never inside an escape or a surrogate pair.
+
+    @param wide: Use UCS-2 even if the GSM alphabet would do.
+    """
+    if not wide and alphabet.covers(text):
+        coding, alone, room, encode = Coding.GSM, 160, 153, alphabet.encode
     else:
-        coding, alone, room = Coding.UCS2, MAX_OCTETS, 134
-        characters = [each.encode("utf-16-be", "replace") for each in text]
-    if len(whole := b"".join(characters)) <= alone:
+        coding, alone, room, encode = Coding.UCS2, MAX_OCTETS, 134, _utf_16
+    if len(whole := encode(text)) <= alone:
         return [Content(coding, whole)]
     pieces = [b""]
-    for each in characters:
+    for each in map(encode, text):
         if len(pieces[-1]) + len(each) > room:
             pieces.append(b"")
         pieces[-1] += each

@@ -10,6 +10,7 @@ from tests.far_sides import FAR_SIDES
 TWO_WAY = {
     "gsm": {"poll_interval": 0.2},
     "as55x": {"receive": "poll"},
+    "smpp": {},
     "snpp": {"level": 3},
     "ddm": {},
     "orbcomm": {"retrieve_interval": 0.05},

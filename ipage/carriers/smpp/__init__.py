@@ -1,0 +1,1 @@
+"""SMS through an operator or a gateway, by SMPP 3.4."""

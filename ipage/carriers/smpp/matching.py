@@ -1,0 +1,155 @@
+"""
+Which SMS a receipt is about. Where there is any choice, the answer is none.
+
+An SMSC may give an id in hex and report it in decimal, or the other way round. So
+"16" may mean the SMS with the id 16, 10 or 22. The number that it went to rules most
+of those out. Receipts that fit in only some forms show which form the SMSC uses.
+"""
+
+from collections.abc import Iterable
+
+from attrs import frozen
+
+from ipage.carriers.smpp.notes import Notes, digest
+from ipage.carriers.smpp.outbox import Outbox, Sms
+from ipage.carriers.smpp.settings import SmppSettings
+from ipage.interfaces import ICarrierContext
+from ipage.wire import telephone
+from ipage.wire.smpp import receipt
+from ipage.wire.smpp.receipt import ID_FORMS, IdForm
+
+# An id with so many digits does not fit an SMS in another base by chance.
+_LONG_WITH_NUMBER, _LONG_ALONE = 6, 9
+
+
+@frozen(kw_only=True)
+class FinalReceipt:
+    """
+    @ivar number: The phone's, if the receipt gives it.
+    @ivar digest: The same for a repeat of it.
+    @ivar at: When it came.
+    """
+
+    id: str
+    as_given: bool
+    number: str
+    progress: str
+    cause: str
+    digest: str
+    at: float
+
+
+class Undecided(Exception):
+    """It may be for more than one SMS."""
+
+
+class Matcher:
+    """@ivar forms: Those that the SMSC may be using. Empty if it has used several."""
+
+    def __init__(
+        self,
+        settings: SmppSettings,
+        context: ICarrierContext,
+        notes: Notes,
+        outbox: Outbox,
+    ) -> None:
+        self.forms = ID_FORMS
+        if settings.receipt_ids != "auto":
+            self.forms = frozenset([settings.receipt_ids])
+        self._learns = settings.receipt_ids == "auto"
+        self._has_long_ids = False
+        self._key = f"forms/{digest(settings.endpoint, settings.system_id)}"
+        self._context = context
+        self._notes = notes
+        self._outbox = outbox
+
+    @property
+    def minds_doubt(self) -> bool:
+        """Whether the receipt of an SMS in doubt could be taken for another's."""
+        return len(self.forms) != 1 and not self._has_long_ids
+
+    async def load(self) -> None:
+        """Take in what an earlier run, or another node, has found out."""
+        if self._learns:
+            for note in (await self._notes.read(self._key)).values():
+                self._narrow(note["forms"])
+
+    def id_given(self, id: str) -> None:
+        self._has_long_ids = len(receipt.plain(id)) > _LONG_WITH_NUMBER
+        if len(self.forms) > 1:
+            self._narrow(receipt.forms_for(id))
+
+    def _narrow(self, possible: Iterable[IdForm]) -> None:
+        if (forms := self.forms.intersection(possible)) != self.forms:
+            self.forms = forms
+            note = {"at": self._context.reactor.seconds(), "forms": sorted(forms)}
+            self._notes.write_soon(self._key, note)
+
+    def is_for(self, news: FinalReceipt, address: str) -> bool:
+        if news.number.lstrip("+") in ("", address.lstrip("+")):
+            return True
+        return telephone.same_address(news.number, address, self._context.country)
+
+    async def match(self, news: FinalReceipt) -> list[Sms]:
+        """
+        Return its SMS, or the parts of one fragment that share an id; or nothing.
+
+        @raise Undecided: If more might be known later.
+        """
+        readings = receipt.readings(news.id)
+        if news.as_given:
+            return _only(await self._sent_as(readings["same"], news), news)
+        forms = [form for form in self.forms or ID_FORMS if form in readings]
+        ids = {readings[form] for form in forms}
+        if len(ids) == 1 and (found := await self._sent_as(ids.pop(), news)):
+            self._narrow(forms)
+            return _only(found, news)
+        return await self._match_in_any_form(news, readings) if self._learns else []
+
+    async def _match_in_any_form(
+        self, news: FinalReceipt, readings: dict[IdForm, str]
+    ) -> list[Sms]:
+        # Before the ids, since an SMS is noted under its id before its doubt is ended.
+        in_doubt = await self._outbox.addresses_in_doubt(news.at)
+        found = {form: await self._sent_as(id, news) for form, id in readings.items()}
+        fitting = {form for form in found if found[form]}
+        enough = _LONG_WITH_NUMBER if news.number else _LONG_ALONE
+        is_long = len(readings["same"]) >= enough
+        likely = fitting & (self.forms or ID_FORMS) or (fitting if is_long else set())
+        if not likely:
+            return []
+        parts = found[min(likely)]
+        has_choice = len({readings[form] for form in likely}) > 1
+        may_be_a_stray = not news.number or any(
+            self.is_for(news, address) for address in in_doubt
+        )
+        if is_long or not may_be_a_stray:
+            self._narrow(fitting)
+        elif parts[0].id != news.id or self._may_be_converted(news):
+            raise Undecided
+        if has_choice:
+            raise Undecided
+        return _only(parts, news)
+
+    def _may_be_converted(self, news: FinalReceipt) -> bool:
+        """The SMSC has given ids with letters, and this one has none."""
+        return news.id.isdecimal() and "decimal-to-hex" not in self.forms
+
+    async def _sent_as(self, plain_id: str, news: FinalReceipt) -> list[Sms]:
+        return [
+            sms
+            for sms in await self._outbox.with_id(plain_id)
+            if sms.at <= news.at and self.is_for(news, sms.address)
+        ]
+
+
+def _only(found: list[Sms], news: FinalReceipt) -> list[Sms]:
+    """An SMSC that starts afresh gives out the same ids again."""
+    found = [sms for sms in found if sms.id == news.id] or found
+    if len({sms.reference for sms in found}) <= 1:
+        return found
+    repeated = {sms.reference for sms in found if sms.receipt == news.digest}
+    awaited = {sms.reference for sms in found if not sms.receipt}
+    if len(references := repeated or awaited) != 1:
+        raise Undecided
+    return [sms for sms in found if sms.reference in references]

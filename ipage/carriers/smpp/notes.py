@@ -1,0 +1,88 @@
+"""The carrier's notes in the database, which every node and every restart can read."""
+
+import hashlib
+import json
+from typing import Any
+
+from twisted.internet.defer import CancelledError
+from twisted.logger import Logger
+
+from ipage.carriers.smpp.waiting import Tasks
+from ipage.interfaces import ICarrierContext
+
+_MAX_UNSAVED = 10_000
+
+Note = dict[str, Any]
+
+
+def digest(*facts: object) -> str:
+    """A name that shows none of them. Its first digits spread notes evenly."""
+    return hashlib.blake2b(ascii(facts).encode(), digest_size=10).hexdigest()
+
+
+def _text_of(note: Note | None) -> str | None:
+    return None if note is None else json.dumps(note)
+
+
+class Notes:
+    """Each is a JSON object, with the time from which its age counts under "at"."""
+
+    _log = Logger()
+
+    def __init__(self, context: ICarrierContext) -> None:
+        self._context = context
+        self._writes = Tasks(context.reactor)
+        self._unsaved: dict[str, Note | None] = {}
+
+    async def write(self, key: str, note: Note | None) -> None:
+        """None drops it. This raises whatever the mailroom does."""
+        self._unsaved.pop(key, None)
+        await self._context.mailroom.remember(key, _text_of(note))
+
+    def write_soon(self, key: str, note: Note | None) -> None:
+        """No page waits for this. A later `read` sees it, even if the write fails."""
+        self._writes.start(self._write_or_keep(key, note))
+
+    async def _write_or_keep(self, key: str, note: Note | None) -> None:
+        try:
+            await self.write(key, note)
+        except CancelledError:
+            raise
+        except Exception as error:
+            if not self._unsaved:
+                self._log.warn(
+                    'Carrier "{name}" could not keep a note of what it sent: {error}',
+                    name=self._context.name,
+                    error=type(error).__name__,
+                )
+            if len(self._unsaved) < _MAX_UNSAVED:
+                self._unsaved[key] = note
+
+    async def read(self, prefix: str) -> dict[str, Note]:
+        stored = await self._context.mailroom.recall(prefix)
+        notes = {key: json.loads(note) for key, note in stored.items()}
+        notes |= {k: note for k, note in self._unsaved.items() if k.startswith(prefix)}
+        return {key: note for key, note in notes.items() if note is not None}
+
+    async def save_unsaved(self) -> None:
+        for key in list(self._unsaved):
+            if key in self._unsaved:
+                note = self._unsaved[key]
+                await self._context.mailroom.remember(key, _text_of(note))
+                if self._unsaved.get(key) is note:
+                    self._unsaved.pop(key, None)
+
+    async def drop_older(self, prefix: str, before: float) -> None:
+        """In small groups, so that other writes get their turns."""
+        notes = await self.read(prefix)
+        old = [key for key, note in notes.items() if note["at"] < before]
+        for count, key in enumerate(old, 1):
+            if count % 100:
+                self.write_soon(key, None)
+            else:
+                await self.write(key, None)
+
+    async def finish(self, patience: float) -> None:
+        for key, note in list(self._unsaved.items()):
+            self.write_soon(key, note)
+        await self._writes.finish(patience)
