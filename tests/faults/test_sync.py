@@ -1,11 +1,13 @@
 """``kill -9`` spares the kernel's cache, so only the system calls can show a sync."""
 
 import subprocess
+from functools import partial
 
 import pytest
 from pytest_twisted import ensureDeferred
 
 from ipage.listeners.kinds import listener_types
+from tests import wctp_sender
 from tests.faults import broken
 from tests.faults.directory import by_address
 from tests.faults.evidence import Offer, Told, Way
@@ -23,11 +25,18 @@ ACCEPTANCES = {
     "api": r'"HTTP/1.1 202',
     "alertmanager": r'"HTTP/1.1 202',
     "sendsms": r'"HTTP/1.1 202',
+    "wctp": r'"HTTP/1.1 200.*wctp-Success',
+    "wctp-client": r'"HTTP/1.1 200.*wctp-ClientSuccess',
     "smtp": r'"250 2.0.0 Stored',
     "snmp": r"<socket:.*s3cret-community",
     "tap": r'"211 Page accepted',
     "files": r'spool>, "\.ipage-',
 }
+
+
+async def by_wctp(world, submit, offer):
+    answer = await wctp_sender.post(world, submit(offer.to.name, offer.text))
+    offer.hear(Told.ACCEPTED if wctp_sender.code_of(answer) == 200 else Told.FAILED)
 
 
 async def synced_by(world, launcher):
@@ -47,7 +56,11 @@ async def synced_by(world, launcher):
     server = world.spawn(*tracer(trace), *launcher, *arguments)
     await server.says(READY)
     offers = []
-    for number, (listener, send) in enumerate(senders.by_listener.items(), 1):
+    clients = senders.by_listener | {
+        "wctp": partial(by_wctp, world, wctp_sender.request),
+        "wctp-client": partial(by_wctp, world, wctp_sender.client_message),
+    }
+    for number, (listener, send) in enumerate(clients.items(), 1):
         offers.append(Offer(f"p{number}", listener, to, f"page-by-{listener}-only"))
         while offers[-1].told is Told.NOTHING:
             await send(offers[-1])

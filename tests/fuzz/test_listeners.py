@@ -6,11 +6,12 @@ A fault shows as a logged failure, and that fails any test.
 
 import os
 from random import Random
+from xml.etree.ElementTree import fromstring
 
 import pytest
 from pytest_twisted import ensureDeferred
 
-from tests import panel
+from tests import panel, wctp_sender
 from tests.api import Api
 from tests.faults.directory import by_address
 from tests.faults.evidence import Way
@@ -18,7 +19,7 @@ from tests.faults.senders import Senders
 from tests.fuzz.ipp import RECORDS
 from tests.fuzz.mail import MAILS
 from tests.fuzz.mutation import mutate
-from tests.fuzz.web import MESSAGE, NOTICE, OBJECTS
+from tests.fuzz.web import MESSAGE, NOTICE, OBJECTS, WCTP_SUBMITS
 from tests.peers import Peer
 
 SEED = int(os.environ.get("IPAGE_FUZZ_SEED", "1"))
@@ -116,3 +117,16 @@ async def test_damaged_api_requests(world, random):
         assert reply.status < 500 and reply.status != 405, (path, damaged)
         statuses.add(reply.status)
     assert {202, 400} <= statuses
+
+
+@ensureDeferred
+async def test_damaged_wctp_requests(world):
+    host = {"account": "ops", "sender": "calls", "no_password_from": ["127.0.0.1"]}
+    world.start(http={"wctp_host": [host]})
+    random, codes = Random(SEED), set()
+    for _ in range(ROUNDS * 3):
+        damaged = mutate(random, [*WCTP_SUBMITS, wctp_sender.query("1")])
+        reply = await Api(world, None).raw("POST", "/wctp", damaged)
+        assert reply.status == 200, damaged
+        codes.add(wctp_sender.code_of(fromstring(reply.body)))
+    assert 301 in codes and len(codes) > 2 and 604 not in codes

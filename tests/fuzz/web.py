@@ -8,10 +8,13 @@ from ipage.model.directory import Contact, Group
 from ipage.model.duty import Policy, Rota
 from ipage.model.masks import Schedule
 from ipage.model.refusal import Refusal
+from ipage.model.tracking import News, NewsKind
 from ipage.web.api import activity, sending, shapes
 from ipage.web.exchange import Call, Rejected, as_texts, fields_in
 from ipage.wire import alerts, ddm, kannel, orbcomm
+from ipage.wire.wctp import inbound, reading
 from ipage.wire.xml import BadDocument
+from tests import wctp_sender
 from tests.fuzz.fuzzer import Target
 
 _SENDER = ddm.Sender.signed("ipage", "secret")
@@ -34,6 +37,19 @@ OBJECTS = {
 "hours": 12, "timezone": "Europe/Paris",
 "overrides": [{"member": 1, "start": "2031-05-24", "end": "2031-05-25"}]}""",
 }
+WCTP_SUBMITS = [
+    wctp_sender.request(sender="calls", password=None, **wctp_sender.ALL_NEWS),
+    wctp_sender.request(
+        sender="calls",
+        password=None,
+        choices=["Accept", ("Busy", "B")],
+        version="wctp-dtd-v1r3",
+        deliveryPriority="HIGH",
+        deliveryAfter="2031-05-24T07:30:00",
+        deliveryBefore="2031-05-24T09:30:00+01:00",
+    ),
+    wctp_sender.client_message(sender="calls", password=None, allowTruncation="false"),
+]
 
 
 def _json(data):
@@ -67,6 +83,16 @@ def query(cls, data):
     shapes.read_query(cls, as_texts(fields_in(data)))
 
 
+def wctp_submit(data):
+    operation = reading.read(data)
+    if isinstance(submit := operation.document, inbound.Submit):
+        order = inbound.order_of(submit, operation.version, "1", None, 1.9e9)
+        inbound.once_of(submit)
+        for kind in NewsKind:
+            news = News(kind, 1.9e9, order.text)
+            inbound.posted(order.dlr.tracking, news)
+
+
 def satellite(data):
     reply = orbcomm.read_reply(data)
     reply.number("CONF_NUM"), reply.last_heard(), reply.originated()
@@ -84,6 +110,7 @@ TARGETS = {
             b"to=5&text=%00A&coding=2&deferred=5&validity=60&mclass=1&dlr-mask=0",
         ],
     ),
+    "wctp-submit": Target(wctp_submit, (BadDocument, Refusal), WCTP_SUBMITS, cost=2),
     "api-message": Target(message, _REFUSALS, [MESSAGE]),
     "api-objects": Target(changes, _REFUSALS, list(OBJECTS.values()), cost=2),
     "api-search": Target(

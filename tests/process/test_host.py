@@ -141,3 +141,16 @@ async def test_types_that_a_site_does_not_use_are_not_loaded(world):
     assert {"ipage.carriers.discard", "ipage.listeners.snpp"} <= set(loaded)
     unused = {"ipage.carriers.gsm", "ipage.listeners.smtp", "treq", "pyasn1"}
     assert not {*unused, "phonenumbers", "openpyxl"} & set(loaded)
+
+
+@ensureDeferred
+async def test_wctp_is_served_by_default_but_not_loaded_until_it_is_sent(world):
+    world.configure({"type": "discard"}, http={})
+    script = (
+        "import sys, pathlib, ipage.service as s; "
+        "s.makeService({'config': pathlib.Path(sys.argv[1])}); "
+        "from ipage.web.parts import routes_of; "
+        "print(*(route.rule for route in routes_of(['wctp'])), *sys.modules)"
+    )
+    loaded = (await world.run(sys.executable, "-c", script, world.config)).out.split()
+    assert [name for name in loaded if "wctp" in name] == ["/wctp"]

@@ -1,6 +1,8 @@
 """What a WCTP sender is told of its submits, by post and when it asks."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import closing
 
 import pytest
 from pytest_twisted import ensureDeferred
@@ -10,7 +12,10 @@ from ipage.core.jobs import outbox
 from ipage.core.messages import slices
 from ipage.core.routing import pacing
 from ipage.interfaces import Incoming, MessageRefused, Progress, Receipt
+from ipage.model.codes import State
 from ipage.server import outbox_client
+from ipage.store import messages, tracked
+from tests import postgresql
 from tests.api import Api
 from tests.console import Operator
 from tests.puppet import start_puppet
@@ -255,3 +260,34 @@ async def test_news_and_numbers_outlast_a_restart(world):
     assert set(host.news()) == {"QUEUED"}
     assert await ask(world, number) == ["QUEUED"]
     assert await submit(world, **ALL_NEWS) == number
+
+
+@pytest.mark.skipif(not postgresql.WANTED, reason="SQLite has one writer")
+@ensureDeferred
+async def test_two_nodes_that_end_the_last_pages_at_once_post_the_failure(world):
+    start(world)
+    await submit(world, "Ward")
+    await sent(world, 2)
+    await world.server.stopService()
+
+    def fail(id, meanwhile=lambda tx: None):
+        with (
+            closing(world.location.open()) as connection,
+            connection.transaction(write=True, alone=False) as tx,
+        ):
+            [page] = messages.by_ids(tx, [id])
+            messages.save_news(tx, page.but(state=State.FAILED))
+            meanwhile(tx)
+
+    def as_it_commits(tx):
+        tracked.follow(tx, tx.changes)
+        tx.changes.clear()
+        others.append(pool.submit(fail, 2))
+        wait(others, 0.5)
+
+    with ThreadPoolExecutor() as pool:
+        others = []
+        fail(1, as_it_commits)
+        others[0].result()
+    reports = [r["news"] for some in world.history("delivery_reports") for r in some]
+    assert reports == ["failed"]
