@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable, Iterable
 from contextlib import closing, suppress
 from io import BytesIO
-from typing import IO, Any
+from typing import IO, Any, NoReturn
 from urllib.parse import unquote
 
 from attrs import evolve, frozen
@@ -70,6 +70,17 @@ class _Text(BaseConverter):
     part_isolating = False
 
 
+class _MatchOnly(Rule):
+    """Nothing builds URLs, and compiling the means to would slow every start."""
+
+    def _compile_builder(self, append_unknown: bool = True) -> Callable[..., NoReturn]:
+        return _cannot_build
+
+
+def _cannot_build(*_: object, **__: object) -> NoReturn:
+    raise NotImplementedError("This rule only matches URLs.")
+
+
 class Router:
     """@ivar stopping: Turn new requests away."""
 
@@ -80,7 +91,7 @@ class Router:
         self._premises = premises
         self._routes = {f"{each.method} {each.rule}": each for each in routes}
         rules = [
-            Rule(each.rule, methods=[each.method], endpoint=name)
+            _MatchOnly(each.rule, methods=[each.method], endpoint=name)
             for name, each in self._routes.items()
         ]
         converters = {"int": _Id, "text": _Text}
