@@ -8,9 +8,11 @@ from pathlib import Path
 
 import click
 from attrs import asdict
+from twisted.internet import reactor
 from twisted.internet.defer import Deferred
 from twisted.internet.task import react
 
+from tests.faults.blows import RAPID, STEADY
 from tests.faults.checker import check
 from tests.faults.pages import pages_in, repeats_in
 from tests.faults.run import Run
@@ -22,9 +24,10 @@ def _figures(run):
     pages, conducts = pages_in(evidence), evidence.far_sides.values()
     repeats = [first for page in pages for first, _ in repeats_in(page.parts)]
     return {
-        "blows": dict(run.blows),
+        "blows": dict(run.striker.blows),
         "kills": len(evidence.crashes),
-        "far-side faults": sum(each.faults for each in conducts),
+        "by what the server was doing": dict(run.striker.kills),
+        "far-side faults": sum(len(each.faults) for each in conducts),
         "outages": sum(each.outages for each in conducts),
         "refusals": dict(Counter(each.verdict.value for each in evidence.refusals)),
         "offered": len(evidence.offers),
@@ -44,13 +47,17 @@ def _figures(run):
     }
 
 
-async def _main(seed, minutes, cluster):
+async def _main(seed, minutes, kills, cluster):
     folder = Path(tempfile.mkdtemp(prefix="ipage-faults-"))
     click.echo(f"Seed {seed}, in {folder}, which is kept if a rule is broken.")
     world = World(folder)
     try:
         run = Run(world, seed, cluster=cluster)
-        evidence = await run.last(minutes * 60)
+        if kills:
+            evidence = await run.until(lambda seen: len(seen.crashes) >= kills, RAPID)
+        else:
+            end = reactor.seconds() + minutes * 60
+            evidence = await run.until(lambda _: reactor.seconds() > end, STEADY)
     finally:
         await world.clean_up()
     for name, value in _figures(run).items():
@@ -67,10 +74,15 @@ async def _main(seed, minutes, cluster):
 @click.command()
 @click.option("--seed", default=1, show_default=True)
 @click.option("--minutes", default=5.0, show_default=True, help="Of load and faults.")
+@click.option(
+    "--kills",
+    type=click.IntRange(min=1),
+    help="Kill about once a second, and end after so many, not after --minutes.",
+)
 @click.option("--postgresql", is_flag=True, help="Two nodes on a throw-away cluster.")
-def main(seed, minutes, postgresql):
+def main(seed, minutes, kills, postgresql):
     """Load, kill and sabotage a server, and check that it kept its promises."""
-    react(lambda _: Deferred.fromCoroutine(_main(seed, minutes, postgresql)))
+    react(lambda _: Deferred.fromCoroutine(_main(seed, minutes, kills, postgresql)))
 
 
 if __name__ == "__main__":

@@ -18,6 +18,10 @@ from tests.faults.pages import (
 # A send counts as in flight at a crash from `READ_LAG` before its far side read it,
 # until this long after.
 RECORDING_LAG = 3.0
+# A spoiled answer may upset its line for this long.
+FAULT_LAG = 3.0
+# SNPP withdraws a page after this long, and one that is half sent has this long to end.
+SNPP_SECONDS, FINISHING_SECONDS = 45, 30
 
 NOTICE = "ipage notice:"
 
@@ -119,9 +123,29 @@ def a_working_way_is_taken(evidence, pages):
                 record["escalation_id"] in acknowledged or not page.offer.accepted
             )
             withdrawn = record["state"] == "cancelled" and unwanted
+            if unwanted and record["state"] == "failed":
+                withdrawn = _was_refused_while_withdrawn(page, record, evidence)
             left = _ways_left(page)
             if record["state"] in UNSUCCESSFUL and not withdrawn and left:
                 yield f"{page} is {record['state']}, though {left[0]} did not refuse it"
+
+
+def _was_refused_while_withdrawn(page, record, evidence):
+    """An attempt in flight runs its course, but then no other way is tried."""
+    if not any(
+        refusal.way == _way_of(record) and refusal.verdict is not Verdict.LATER
+        for refusal in page.refusals
+    ):
+        return False
+    if record["escalation_id"]:
+        own = [e for e in evidence.escalations if e["id"] == record["escalation_id"]]
+        asked = [seconds(escalation["ended_at"]) for escalation in own]
+    elif page.offer.listener == "snpp":
+        asked = [*evidence.stops, page.offer.at + SNPP_SECONDS]
+    else:
+        return False
+    ended = seconds(record["finished_at"])
+    return any(-2 * ROUNDING <= ended - at <= FINISHING_SECONDS for at in asked)
 
 
 def _ways_left(page):
@@ -167,9 +191,9 @@ def duplicates_are_marked(evidence, pages):
 
 def duplicates_were_in_flight(evidence, pages):
     """
-    What a far side has confirmed may come again only if a crash cut it off, and a
-    crash cuts off no more sends than a carrier has at once. The exception is the start
-    of a text whose rest had to go to another address.
+    What a far side has confirmed may come again only if a crash cut it off. A crash
+    cuts off only its own process's sends, and no more than a carrier has at once. The
+    exception is the start of a text whose rest had to go to another address.
     """
     repeats = []
     for page in pages:
@@ -181,9 +205,10 @@ def duplicates_were_in_flight(evidence, pages):
     for first, second, page in sorted(confirmed, key=lambda each: each[0].at):
         latest = min(first.at + RECORDING_LAG, second.at)
         room = evidence.far_sides[first.way.carrier].concurrency
-        for crash in sorted(evidence.crashes):
+        for crash in evidence.crashes:
             key = crash, first.way.carrier
-            if first.at - READ_LAG <= crash <= latest and blamed[key] < room:
+            near = first.at - READ_LAG <= crash.at <= latest
+            if near and crash.since <= first.at and blamed[key] < room:
                 blamed[key] += 1
                 break
         else:
@@ -200,11 +225,29 @@ def marks_have_causes(evidence, pages):
         for page in pages
         if page.marked and not _was_left_half_sent(page)
     )
+    kills = len(evidence.crashes)
     for carriers, count in marked.items():
         conducts = [evidence.far_sides[carrier] for carrier in carriers]
-        most = sum(c.faults + len(evidence.crashes) * c.concurrency for c in conducts)
+        most = sum(len(c.faults) + kills * c.concurrency for c in conducts)
         if count > most:
             yield f"{count} pages are marked on {sorted(carriers)}; {most} are in doubt"
+    # However many crashes there are, some pages come and go between two of them.
+    for page in pages:
+        if page.marked and _went_smoothly(page, evidence):
+            yield f"{page} is marked, though nothing befell it"
+
+
+def _went_smoothly(page, evidence):
+    if page.states != {"sent"} or not page.parts or page.moves:
+        return False
+    if any(repeats_in(page.parts)) or not all(p.arrival.confirmed for p in page.parts):
+        return False
+    start, last = page.offer.at, page.parts[-1].arrival
+    faults = evidence.far_sides[last.way.carrier].faults
+    return not (
+        any(start <= crash.at <= last.at for crash in evidence.crashes)
+        or any(start - FAULT_LAG <= at <= last.at for at in faults)
+    )
 
 
 def _was_left_half_sent(page):

@@ -70,11 +70,12 @@ def _contact(name):
     return Recipient(name, (_ways(_CONTACTS[name]),))
 
 
+POLICY = Recipient("Night", tuple(_ways(_CONTACTS[name]) for name in _STEPS))
 RECIPIENTS = [
     *(by_address(Way(carrier, address)) for carrier, address in PLAIN.items()),
     *map(by_address, [_BUSY_PAGER, _GONE_PAGER, _BARRED_PHONE]),
     *map(_contact, _CONTACTS),
-    Recipient("Night", tuple(_ways(_CONTACTS[name]) for name in _STEPS)),
+    POLICY,
 ]
 # Every way of theirs brings replies.
 CAN_BE_ASKED = {"Di", "Ed"}

@@ -51,6 +51,7 @@ class Offer:
     @ivar name: Starts each word of its text, so that any fragment can be traced.
     @ivar asks: It is a question.
     @ivar accepted: Stays true whatever the sender is told later.
+    @ivar at: When it was first offered.
     """
 
     name: str
@@ -61,6 +62,7 @@ class Offer:
     asks: bool = False
     told: Told = Told.NOTHING
     accepted: bool = False
+    at: float = 0
 
     def hear(self, told):
         self.told = told
@@ -119,25 +121,37 @@ class Acknowledgement:
     step: int
 
 
+@frozen
+class Crash:
+    """
+    A kill. A stop or a reload is not one.
+
+    @ivar since: When the process that it killed had started.
+    """
+
+    at: float
+    since: float
+
+
 @define
 class Conduct:
     """
     How one far side behaved.
 
     @ivar concurrency: How many sends one server may have in flight to it.
-    @ivar faults: Answers that it spoiled.
+    @ivar faults: When it spoiled an answer.
     @ivar outages: Spells in which it turned down every page, or all to one address.
     """
 
     concurrency: int
-    faults: int = 0
+    faults: list[float] = Factory(list)
     outages: int = 0
 
 
 @frozen
 class Evidence:
     """
-    @ivar crashes: When a server was killed. A stop or a reload is not one.
+    @ivar stops: When a server was asked to stop or to reload.
     @ivar history: What ``ipage history --json`` printed at the end. Likewise `inbox`,
         with ``--all``, and `escalations`.
     @ivar mishaps: Tracebacks in a server's log, and exits that nobody asked for.
@@ -149,7 +163,8 @@ class Evidence:
     replies: list[Reply] = Factory(list)
     acknowledgements: list[Acknowledgement] = Factory(list)
     far_sides: dict[str, Conduct] = Factory(dict)
-    crashes: list[float] = Factory(list)
+    crashes: list[Crash] = Factory(list)
+    stops: list[float] = Factory(list)
     history: list[dict] = Factory(list)
     inbox: list[dict] = Factory(list)
     escalations: list[dict] = Factory(list)

@@ -109,11 +109,12 @@ class FarSides:
     def start_outage(self, random):
         random.choice(self._saboteurs).start_outage(random.uniform(1, 6))
 
-    async def next_confirmation(self, random):
+    async def next_confirmation(self):
         """Wait, for a second at most, until one of them confirms a page."""
-        saboteur = random.choice(self._saboteurs)
-        saboteur.confirming = Signal(reactor)
-        await saboteur.confirming.wait(1)
+        confirming = Signal(reactor)
+        for saboteur in self._saboteurs:
+            saboteur.confirming = confirming
+        await confirming.wait(1)
 
     def _saboteur(self, name, simulator, taken, denials):
         random = Random(f"{self._seed} {name}")

@@ -6,7 +6,6 @@ how they interleave.
 """
 
 import json
-from collections import Counter
 from contextlib import suppress
 from itertools import count
 from random import Random
@@ -17,47 +16,52 @@ from twisted.internet.defer import Deferred, gatherResults
 
 from ipage.timing import sleep
 from tests import postgresql
-from tests.faults import directory
-from tests.faults.directory import PLAIN, RECIPIENTS
+from tests.faults import directory, programs
+from tests.faults.blows import Striker
+from tests.faults.directory import PLAIN, POLICY, RECIPIENTS
 from tests.faults.evidence import Evidence, Offer, Told
 from tests.faults.far_sides import FarSides
+from tests.faults.fork import Fork
 from tests.faults.node import Node
 from tests.faults.senders import BATCHES, CUT_OFF, RETRYING, Senders, can_ask, can_page
-from tests.world import IPAGE, TWISTD, World
+from tests.world import World
 
 # Seconds for the queue to empty, or to get shorter. A dead node's sends wait 30.
 PATIENCE = 60
-# Each so many blows have these, in any order.
-_BLOWS = ["kill", "aimed kill"] * 2 + ["kill twice", "stop", "reload"]
 # SNPP's senders spend their time waiting for the carrier.
 _CLIENTS = {"snpp": 3}
+# A sender's mean pause, in seconds, and the queue's length at which that is doubled.
+_PAUSE, _BACKLOG = 0.3, 40
 _ALL = "--last=1000000"
 
 
 class Run:
     """
     @param cluster: Two nodes on PostgreSQL, in place of one on SQLite.
-    @ivar blows: How many of each kind the servers have had.
+    @param server: The program of each node.
     """
 
-    def __init__(self, world, seed, *, cluster=False, launcher=TWISTD):
+    def __init__(self, world, seed, *, cluster=False, server=programs.server):
         self.evidence = Evidence()
-        self.blows = Counter()
         self._seed = seed
         self._numbers = count(1)
         self._calm = False
+        self._backlog = 0
         self._spool = world.folder / "spool"
         self._far_sides = far_sides = FarSides(world, self.evidence, seed, "a")
         worlds = _on_postgresql(world) if cluster else {"a": world}
         self._nodes = []
         for name, each in worlds.items():
             senders = Senders(each, PLAIN, RECIPIENTS, self._spool)
-            node = Node(name, each, far_sides, senders, self.evidence, launcher)
+            node = Node(name, each, far_sides, senders, self.evidence, server)
             node.configure()
             self._nodes.append(node)
         directory.add_to(world)
+        random = Random(f"{seed} blows")
+        self.striker = Striker(self._nodes, far_sides, self.evidence, random)
 
-    async def last(self, seconds, patience=PATIENCE):
+    async def until(self, enough, pace, patience=PATIENCE):
+        """@param enough: Is given the evidence so far, and says whether to end."""
         for node in self._nodes:
             node.start()
             await node.ready()
@@ -66,12 +70,16 @@ class Run:
             for listener in self._nodes[0].senders.by_listener
             for number in range(_CLIENTS.get(listener, 1))
         ]
-        clients += map(Deferred.fromCoroutine, [self._acknowledge(), self._outages()])
+        others = self._acknowledge(), self._outages(), self._watch_backlog()
+        clients += map(Deferred.fromCoroutine, others)
         try:
-            await self._strike_until(reactor.seconds() + seconds)
+            await self.striker.strike_until(enough, pace)
         finally:
             self._calm = True
             self._far_sides.calm_down()
+        # Nobody is left to acknowledge this one, so it runs every step.
+        last = self._offer("api", Random(self._seed), [POLICY])
+        await self._nodes[0].senders.by_listener["api"](last)
         await gatherResults(clients, consumeErrors=True).addTimeout(PATIENCE, reactor)
         await self._drain(patience)
         for node in self._nodes:
@@ -81,45 +89,26 @@ class Run:
         self.evidence.escalations.extend(await self._ask("escalation", "list", _ALL))
         return self.evidence
 
-    async def _strike_until(self, end):
-        random, blows = Random(f"{self._seed} blows"), []
-        while reactor.seconds() < end:
-            await sleep(reactor, random.uniform(0.3, 4) * len(self._nodes))
-            blows = blows or random.sample(_BLOWS, len(_BLOWS))
-            blow, node = blows.pop(), random.choice(self._nodes)
-            self.blows[blow] += 1
-            if blow == "reload":
-                await node.reload()
-                continue
-            if blow == "aimed kill":
-                # Between a far side's answer and the record of it.
-                await self._far_sides.next_confirmation(random)
-                await sleep(reactor, random.uniform(0, 0.002))
-            await (node.stop() if blow == "stop" else node.kill())
-            node.start()
-            if blow == "kill twice":
-                # While it starts, or recovers.
-                await sleep(reactor, random.uniform(0.3, 1.2))
-                await node.kill()
-                node.start()
-            await node.ready()
-
     async def _send(self, listener, number):
         random = Random(f"{self._seed} {listener} {number}")
         while not self._calm:
             size = random.randint(1, BATCHES.get(listener, 1))
             offers = [self._offer(listener, random) for _ in range(size)]
-            node, pause = random.choice(self._nodes), random.expovariate(4)
+            node, pause = random.choice(self._nodes), random.expovariate(1 / _PAUSE)
             while True:
                 with suppress(*CUT_OFF):
                     await node.senders.by_listener[listener](*offers)
+                    # A file is accepted whether or not a server is running.
+                    if offers[0].accepted and listener != "files":
+                        node.accepted_at = reactor.seconds()
                 await sleep(reactor, pause)
                 if listener not in RETRYING or offers[0].told is not Told.NOTHING:
                     break
+            await sleep(reactor, min(pause * self._backlog / _BACKLOG, 3))
 
-    def _offer(self, listener, random):
+    def _offer(self, listener, random, among=RECIPIENTS):
         name = f"p{next(self._numbers)}"
-        recipients = [each for each in RECIPIENTS if can_page(listener, each)]
+        recipients = [each for each in among if can_page(listener, each)]
         # Only one listener can ask a question, so it does that often.
         weights = [6 if can_ask(listener, each) else 1 for each in recipients]
         [to] = random.choices(recipients, weights)
@@ -131,6 +120,7 @@ class Run:
             length = min(length, 3)
         text = " ".join(f"{name}w{n}" for n in range(length))
         offer = Offer(name, listener, to, text, random.randint(1, 6), asks)
+        offer.at = reactor.seconds()
         self.evidence.offers.append(offer)
         return offer
 
@@ -150,6 +140,12 @@ class Run:
             self._far_sides.start_outage(random)
             await sleep(reactor, random.uniform(1, 4))
 
+    async def _watch_backlog(self):
+        """A long run must not outpace its slowest carrier, or a slow machine."""
+        while not self._calm:
+            self._backlog = len(await self._pages())
+            await sleep(reactor, 3)
+
     async def _drain(self, patience):
         """What is left when this gives up is for the checker to find."""
         # In this order, since each can add to those after it.
@@ -158,7 +154,7 @@ class Run:
             while left := await unfinished():
                 if left != before:
                     before, deadline = left, reactor.seconds() + patience
-                elif reactor.seconds() > deadline:
+                if reactor.seconds() >= deadline:
                     break
                 await sleep(reactor, 0.5)
 
@@ -178,10 +174,10 @@ class Run:
 
     async def _ask(self, *command):
         world = self._nodes[0].world
-        process = world.spawn(*IPAGE, "--config", world.config, *command, "--json")
-        finished = await process.wait(10 * PATIENCE)
-        assert finished.status == 0, finished.err
-        return json.loads(finished.out)
+        arguments = "--config", world.config, *command, "--json"
+        status, output = await Fork(world, programs.command, *arguments).wait(600)
+        assert status == 0, output
+        return json.loads(output)
 
 
 def _on_postgresql(world):

@@ -111,7 +111,7 @@ class Saboteur(WrappingFactory):
     def choose_fault(self, at_a_page):
         if not self._happens(_AT_A_PAGE if at_a_page else _ELSEWHERE):
             return "none"
-        self._conduct.faults += 1
+        self._conduct.faults.append(reactor.seconds())
         return self.random.choices(list(_FAULTS), _FAULTS.values())[0]
 
     def _happens(self, chance):

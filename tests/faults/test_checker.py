@@ -9,6 +9,7 @@ from tests.faults.evidence import (
     Acknowledgement,
     Arrival,
     Conduct,
+    Crash,
     Evidence,
     Offer,
     Recipient,
@@ -105,12 +106,16 @@ class Story:
         self.evidence.acknowledgements.append(Acknowledgement(1001, step))
         return self
 
-    def crash(self, *times):
-        self.evidence.crashes.extend(times)
+    def crash(self, *times, since=0):
+        self.evidence.crashes.extend(Crash(at, since) for at in times)
         return self
 
-    def far_side(self, concurrency=1, **conduct):
-        self.evidence.far_sides["site"] = Conduct(concurrency, **conduct)
+    def stop(self, at):
+        self.evidence.stops.append(at)
+        return self
+
+    def far_side(self, concurrency=1, faults=0):
+        self.evidence.far_sides["site"] = Conduct(concurrency, [10] * faults)
         return self
 
     def mishap(self):
@@ -128,6 +133,12 @@ def two_repeated():
 
 def to_ann(texts=(), **record):
     return Story(texts, to=ANN, **record)
+
+
+def refused_at_first_way(listener="snpp"):
+    story = to_ann(told=Told.FAILED, state="failed", finished_at=printed(11))
+    story.evidence.offers[0].listener = listener
+    return story.refuse(PAGER)
 
 
 def question():
@@ -154,6 +165,8 @@ SOUND = {
     "turned away": Story([], Told.FAILED, state=None),
     "refused half way": Story([FIRST], state="failed").refuse(PAGER),
     "withdrawn": Story([], Told.FAILED, state="cancelled"),
+    "refused as it was withdrawn": refused_at_first_way().stop(10),
+    "marked by a crash before it was sent": Story(marked=True).crash(5),
     "cut off by a crash": repeated().crash(10.5),
     "read only after the crash": repeated().crash(9.9),
     "two in flight": two_repeated().crash(10.5).far_side(concurrency=2),
@@ -228,6 +241,9 @@ BROKEN = {
         to_ann(state="failed").refuse(PAGER, PHONE),
         to_ann(state="failed").refuse(SPARE, PHONE, verdict=Verdict.NO_SUCH_ADDRESS),
         escalated([1, 2, 3], last_page="cancelled"),
+        refused_at_first_way(),
+        refused_at_first_way().stop(20),
+        refused_at_first_way("api").stop(10),
     ],
     "fragments_keep_their_order": [
         Story([SECOND, FIRST]),
@@ -248,6 +264,7 @@ BROKEN = {
         repeated().far_side(faults=1),
         repeated().crash(5),
         repeated().crash(11.5),
+        repeated().crash(10.5, since=10.2),
         two_repeated().crash(10.5).far_side(faults=1),
         Story([FIRST, *[f"{SECOND}?"] * 5, SECOND, SECOND], marked=True).crash(11),
         to_ann([FIRST], marked=True)
@@ -258,6 +275,7 @@ BROKEN = {
     ],
     "marks_have_causes": [
         Story(marked=True),
+        Story(marked=True).crash(20, 21, 22),
         to_ann(marked=True).move(PHONE).arrive(PHONE, WHOLE),
     ],
     "replies_are_stored_once": [question().reply(), question().reply(1, 1)],
