@@ -1,13 +1,11 @@
 """``python -m tests.faults``: a fault run of any length."""
 
-import json
 import shutil
 import tempfile
 from collections import Counter
 from pathlib import Path
 
 import click
-from attrs import asdict
 from twisted.internet import reactor
 from twisted.internet.defer import Deferred
 from twisted.internet.task import react
@@ -63,7 +61,6 @@ async def _main(seed, minutes, kills, cluster):
     for name, value in _figures(run).items():
         click.echo(f"{name}: {value}")
     if violations := check(evidence):
-        (folder / "evidence.json").write_text(json.dumps(asdict(evidence)))
         for rule, detail in violations:
             click.echo(f"BROKEN {rule}: {detail}")
         raise SystemExit(1)

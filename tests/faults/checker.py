@@ -243,10 +243,11 @@ def _went_smoothly(page, evidence):
     if any(repeats_in(page.parts)) or not all(p.arrival.confirmed for p in page.parts):
         return False
     start, last = page.offer.at, page.parts[-1].arrival
-    faults = evidence.far_sides[last.way.carrier].faults
+    conduct = evidence.far_sides[last.way.carrier]
+    end = last.at + (RECORDING_LAG if conduct.resumes else 0)
     return not (
-        any(start <= crash.at <= last.at for crash in evidence.crashes)
-        or any(start - FAULT_LAG <= at <= last.at for at in faults)
+        any(start <= crash.at <= end for crash in evidence.crashes)
+        or any(start - FAULT_LAG <= at <= last.at for at in conduct.faults)
     )
 
 

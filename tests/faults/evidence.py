@@ -141,11 +141,14 @@ class Conduct:
     @ivar concurrency: How many sends one server may have in flight to it.
     @ivar faults: When it spoiled an answer.
     @ivar outages: Spells in which it turned down every page, or all to one address.
+    @ivar resumes: Its carrier keeps its own note of what has gone, so a send that a
+        crash cut off may be finished with no repeat.
     """
 
     concurrency: int
     faults: list[float] = Factory(list)
     outages: int = 0
+    resumes: bool = False
 
 
 @frozen

@@ -174,6 +174,7 @@ class FarSides:
             ["command_timeout", "send_timeout", "sim_timeout", "list_timeout"], TIMEOUT
         )
         self._add("gsm", device="stick", reconnect_delay=0.1, poll_interval=2, **timers)
+        self._evidence.far_sides["gsm"].resumes = True
 
     def _as55x(self):
         gateway = As55xGateway(reactor, repeat_time=1)

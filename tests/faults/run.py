@@ -10,7 +10,7 @@ from contextlib import suppress
 from itertools import count
 from random import Random
 
-from attrs import evolve
+from attrs import asdict, evolve
 from twisted.internet import reactor
 from twisted.internet.defer import Deferred, gatherResults
 
@@ -87,6 +87,8 @@ class Run:
         self.evidence.history.extend(await self._ask("history"))
         self.evidence.inbox.extend(await self._ask("inbox", "--all"))
         self.evidence.escalations.extend(await self._ask("escalation", "list", _ALL))
+        saved = self._nodes[0].world.folder / "evidence.json"
+        saved.write_text(json.dumps(asdict(self.evidence)))
         return self.evidence
 
     async def _send(self, listener, number):

@@ -114,8 +114,8 @@ class Story:
         self.evidence.stops.append(at)
         return self
 
-    def far_side(self, concurrency=1, faults=0):
-        self.evidence.far_sides["site"] = Conduct(concurrency, [10] * faults)
+    def far_side(self, concurrency=1, faults=0, **more):
+        self.evidence.far_sides["site"] = Conduct(concurrency, [10] * faults, **more)
         return self
 
     def mishap(self):
@@ -167,6 +167,7 @@ SOUND = {
     "withdrawn": Story([], Told.FAILED, state="cancelled"),
     "refused as it was withdrawn": refused_at_first_way().stop(10),
     "marked by a crash before it was sent": Story(marked=True).crash(5),
+    "resumed after a crash": Story(marked=True).crash(11.5).far_side(resumes=True),
     "cut off by a crash": repeated().crash(10.5),
     "read only after the crash": repeated().crash(9.9),
     "two in flight": two_repeated().crash(10.5).far_side(concurrency=2),
@@ -275,7 +276,7 @@ BROKEN = {
     ],
     "marks_have_causes": [
         Story(marked=True),
-        Story(marked=True).crash(20, 21, 22),
+        Story(marked=True).crash(11.5, 21, 22),
         to_ann(marked=True).move(PHONE).arrive(PHONE, WHOLE),
     ],
     "replies_are_stored_once": [question().reply(), question().reply(1, 1)],
