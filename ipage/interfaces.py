@@ -91,6 +91,7 @@ __all__ = [
     "IReceiptCarrier",
     "IReplyCarrier",
     "ITestableCarrier",
+    "IWarningCarrier",
     "Incoming",
     "ListenerType",
     "LoginEnded",
@@ -302,6 +303,18 @@ class ITestableCarrier(Interface):
         Connect, log on and leave. Sends may go on meanwhile.
 
         @raise DeliveryError: A page could not be sent now.
+        """
+
+
+class IWarningCarrier(Interface):
+    """A carrier that needs something of its machine, such as a program."""
+
+    def warnings() -> Sequence[str]:
+        """
+        Say what is lacking, and how to get it, in a sentence or two for each.
+
+        Only ``ipage check`` calls it, on a carrier that has not been started. It may
+        block briefly, and must not reach the far side.
         """
 
 

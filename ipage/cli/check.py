@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 import click
 from attrs import evolve
@@ -13,8 +14,10 @@ from ipage.core.directory.graph import unreached
 from ipage.core.history import overview
 from ipage.core.switchboard import StoreError
 from ipage.core.triggers import heartbeats, matching
+from ipage.interfaces import IWarningCarrier
 from ipage.model.duty import Policy, Rota
 from ipage.model.refusal import Refusal, printable
+from ipage.plugins.loading import explain
 from ipage.server import carrier_ids, dependants
 from ipage.server.config import ConfigError
 from ipage.server.listener_service import build_problems
@@ -97,6 +100,10 @@ def _warnings(site: Site) -> Iterator[str]:
                 "it a DeviceName. Until then, other users of that are not checked for."
             )
             yield carrier.place.problem("device", cause)
+        route = site.assembly.carriers[carrier.common.id].route
+        if route.runs_here and IWarningCarrier.providedBy(route.carrier):
+            for warning in _own_warnings(route.carrier):
+                yield carrier.place.problem("", warning)
     for device in config.devices:
         if device.enabled and not device.port.exists():
             yield f'device "{device.name}": {device.port} is not there now.'
@@ -110,6 +117,13 @@ def _warnings(site: Site) -> Iterator[str]:
                 yield listener.place.problem(key, f"{cause} {how}")
     yield from _rules(site)
     yield from _listeners_down(site)
+
+
+def _own_warnings(carrier: Any) -> list[str]:
+    try:
+        return [str(warning) for warning in carrier.warnings()]
+    except (Exception, SystemExit) as error:
+        return [f"it could not check what it needs: {explain(error)}"]
 
 
 def _rules(site: Site) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import signal
 import threading
@@ -9,10 +10,11 @@ import time
 from contextlib import suppress
 from subprocess import PIPE, Popen
 from typing import Any
+from weakref import WeakValueDictionary
 
 from attrs import field, frozen
 from attrs.validators import ge, le
-from twisted.internet.defer import Deferred, DeferredSemaphore
+from twisted.internet.defer import Deferred, DeferredLock, DeferredSemaphore
 from twisted.python.failure import Failure
 
 from ipage.interfaces import CarrierDown, MessageRefused, Scope
@@ -73,6 +75,7 @@ class Speaker:
         self._wording = Wording(settings.words, english=bool(english))
         self._turns = DeferredSemaphore(_AT_ONCE)
         self._kept: dict[str, Sound] = {}
+        self._making: WeakValueDictionary[str, DeferredLock] = WeakValueDictionary()
 
     async def say(self, text: str) -> Sound:
         """
@@ -81,12 +84,14 @@ class Speaker:
         @raise CarrierDown: espeak-ng is missing, or does not work.
         @raise MessageRefused: This text cannot be spoken.
         """
-        sound = self._kept.get(text)
-        if sound is None:
-            async with self._turns:
-                sound = self._kept.get(text) or await self._on_thread(text)
-                self._keep(text, sound)
-        return sound
+        if text not in self._kept:
+            # Whoever comes second with a text waits for the first, and takes no turn.
+            lock = self._making.setdefault(text, DeferredLock())
+            async with lock:
+                if text not in self._kept:
+                    async with self._turns:
+                        return self._keep(text, await self._on_thread(text))
+        return self._kept[text]
 
     async def test(self) -> None:
         """@raise CarrierDown: Nothing could be spoken now."""
@@ -101,10 +106,11 @@ class Speaker:
             return [down.cause]
         return []
 
-    def _keep(self, text: str, sound: Sound) -> None:
+    def _keep(self, text: str, sound: Sound) -> Sound:
         self._kept[text] = sound
         while sum(kept.seconds + 1 for kept in self._kept.values()) > _KEPT_SECONDS:
             del self._kept[next(iter(self._kept))]
+        return sound
 
     def _on_thread(self, text: str) -> Deferred[Sound]:
         """Not the reactor's pool, where looking up a host's name would wait for it."""
@@ -156,8 +162,10 @@ class Speaker:
 def _espeak(voice: str, speed: int, spoken: str) -> tuple[int, bytes, str]:
     """Return its status, and what it wrote to each stream."""
     argv = [PROGRAM, "-v", voice, "-s", str(speed), "-b", "1", "--stdout", "--stdin"]
+    # Or else it would connect to the machine's sound server, though it plays nothing.
+    env = {**os.environ, "PULSE_SERVER": ""}
     try:
-        process = Popen(argv, stdin=PIPE, stdout=PIPE, stderr=PIPE)
+        process = Popen(argv, stdin=PIPE, stdout=PIPE, stderr=PIPE, env=env)
     except FileNotFoundError:
         how = f'Install it, as with "apt install {PROGRAM}"'
         raise _down(f"{PROGRAM} is not installed. {how}") from None

@@ -9,7 +9,7 @@ SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 
 _USUAL = {
     **dict.fromkeys("\r\v\f\x85\u2028\u2029", "\n"),
-    **dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2015\u2796\ufe58\ufe63", "-"),
+    **dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2015\ufe58\ufe63", "-"),
     **dict.fromkeys("\u2018\u2019\u02bb\u02bc\u00b4\u2032`", "'"),
     **dict.fromkeys("\u201c\u201d\u201e\u00ab\u00bb\u2033", '"'),
     **dict.fromkeys("\u2044\u2215", "/"),
@@ -17,6 +17,7 @@ _USUAL = {
     **dict.fromkeys("\u3001\u060c", ", "),
     **dict.fromkeys("\u3002\u0964", ". "),
     **dict.fromkeys("\u00bf\u00a1", " "),
+    "\u2796": "\u2212",
     "\u066b": ".",
     "\u066c": ",",
     "\u061f": "?",
@@ -56,7 +57,7 @@ def _usual(character: str) -> str:
 
 def is_letter(character: str) -> bool:
     """Of any script. Some write their vowels as marks."""
-    return unicodedata.category(character)[0] in "LM"
+    return character.isalpha() or unicodedata.category(character) in ("Mn", "Mc")
 
 
 def script_of(letter: str) -> str:
@@ -64,6 +65,10 @@ def script_of(letter: str) -> str:
     return re.split("[ -]", unicodedata.name(letter, "UNKNOWN"))[0]
 
 
+def _is_mark(character: str) -> bool:
+    return unicodedata.category(character) == "Mn"
+
+
 def without_accents(word: str) -> str:
     letters = unicodedata.normalize("NFD", word.translate(_NOT_COMPOSED))
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return "".join(letter for letter in letters if not _is_mark(letter))

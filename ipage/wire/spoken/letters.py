@@ -62,6 +62,8 @@ def _is_word(piece: str, in_code: bool) -> bool:
         return True
     if len(piece) == 1 or _INITIALS.fullmatch(piece):
         return False
+    if len(set(lower)) == 1:
+        return False
     if piece[:2].isupper():
         capitals = piece.removesuffix("s")
         if len(capitals) <= 3:

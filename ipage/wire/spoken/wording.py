@@ -274,6 +274,8 @@ _TABLE: list[tuple[str, Rule]] = [
         rf"(?=[^/ ]{{2,5}}/|[μ°]){numbers.UNIT}",
         lambda found: numbers.unit(found[0], plural=True),
     ),
+    # Any other "a" may be a letter, as in "hep a positive".
+    (r"(?:have|has|had|is|was|needs?|not|with|for|of) a(?= [a-z]{3})", lambda f: f[0]),
     # A ruled line, or a row of sirens. Four pluses are still a test's result.
     (r"([^\w\s])\1{3,}(?=\1)", _says("")),
     (LONG_SIGN, lambda found: name_of(found[0])),
