@@ -1,17 +1,16 @@
 """Telling a mail that is sent again, after a lost 250, from a new one."""
 
 import hashlib
-from collections import OrderedDict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ipage.interfaces import Priority
+from ipage.listeners.changes import Changes
 from ipage.wire.smtp import marks
 from ipage.wire.smtp.mime import Part
 
 DAY = 86400.0
 UNDATED_SECONDS = 600.0
-REMEMBERED = 10_000
 
 
 class Once(NamedTuple):
@@ -24,13 +23,12 @@ class Retries:
     A Message-ID proves little, since some devices never change theirs. So a retry
     must also have the same sender, recipients, date and page.
 
-    A device whose clock is not running sends "down", "up" and "down" with the first
-    and last alike. Counting the changes tells those apart, and such mail is soon
-    forgotten: a second page does less harm than a missing one.
+    Mail from a device whose clock is not running is soon forgotten: a second page
+    does less harm than a missing one.
     """
 
     def __init__(self) -> None:
-        self._latest: OrderedDict[str, tuple[str, int]] = OrderedDict()
+        self._changes = Changes()
 
     def once(
         self,
@@ -46,14 +44,9 @@ class Retries:
             return None
         slot = _digest(sender, id, sorted(to))
         content = _digest(mail.fields.get("date"), text, priority)
-        before, changes = self._latest.pop(slot, (content, 0))
-        changes += content != before
-        self._latest[slot] = content, changes
-        if len(self._latest) > REMEMBERED:
-            self._latest.popitem(last=False)
         written = marks.written_at(mail)
         dated = written is not None and now - DAY < written < now + DAY
-        key = f"{slot} {content} {changes}"
+        key = self._changes.key(slot, content)
         return Once(key, seconds=DAY if dated else UNDATED_SECONDS)
 
 
