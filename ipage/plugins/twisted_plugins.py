@@ -143,6 +143,7 @@ def _import(path: Path) -> ModuleType:
     except BaseException:
         del sys.modules[name]
         raise
+    setattr(twisted.plugins, name.rpartition(".")[2], module)  # As `import` does.
     return module
 
 

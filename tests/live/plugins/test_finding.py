@@ -10,7 +10,7 @@ import twisted.plugins
 from pytest_twisted import ensureDeferred
 from twisted.application.service import IServiceMaker
 from twisted.logger import formatEvent
-from twisted.plugin import CachedDropin, getPlugins
+from twisted.plugin import CachedDropin, getCache, getPlugins
 
 from ipage.server.config import plugins_of
 from tests.api import Api
@@ -222,6 +222,14 @@ def test_a_stale_cache_hides_nothing(world, put, monkeypatch, source):
     monkeypatch.setattr(twisted.plugins, "__path__", [str(folder)])
     world.configure(LOGFILE)
     assert "is sound" in world.ok("check")
+
+
+def test_twisted_can_cache_a_plugin_that_we_imported_first(world, put, monkeypatch):
+    put({"lib/twisted/plugins/first.py": LISTENER})
+    folder = world.folder / "lib/twisted/plugins"
+    monkeypatch.setattr(twisted.plugins, "__path__", [str(folder)])
+    assert found(world) == ({"doorbell": ["lib/twisted/plugins/first.py"]}, [])
+    assert list(getCache(twisted.plugins)) == ["first"]
 
 
 def test_getplugins_finds_a_type_that_a_file_only_imports(world, put, monkeypatch):
