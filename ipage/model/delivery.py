@@ -88,6 +88,8 @@ class Sent:
     @ivar reference: The far side's name for it, if receipts or a reply may follow.
         It may be any text, and is not shown to anyone.
     @ivar delivered: It has already reached the device.
+    @ivar stable_reference: Every attempt at this fragment has this reference, and no
+        other fragment has. So news of an attempt that was left in doubt counts too.
     """
 
     note: str = ""
@@ -95,6 +97,7 @@ class Sent:
     possible_duplicate: bool = False
     reference: str = ""
     delivered: bool = False
+    stable_reference: bool = False
 
 
 class BadAddress(ValueError):

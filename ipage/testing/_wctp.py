@@ -48,7 +48,7 @@ class WctpGateway(HttpService):
 
     @ivar answers: Used up one per request, before it behaves again.
     @ivar codes: Used up one per submit, as its failure.
-    @ivar poll_codes: Likewise, one per PollForMessages or ClientQuery.
+    @ivar poll_codes: Likewise, one per PollForMessages or ClientQuery. 0 is no failure.
     @ivar unknown: Recipients that it refuses.
     @ivar one_way: Recipients for whom it refuses choices, with 400.
     @ivar repeats: What it does with a messageID that it has had: "take", "drop" with
@@ -186,8 +186,8 @@ class WctpGateway(HttpService):
         name = _ANSWERS[operation.tag]
         if operation.tag.startswith("wctp-Submit"):
             return _tag(name, self._submit(operation))
-        if self.poll_codes:
-            return _tag(name, _failure(self.poll_codes.pop(0)))
+        if self.poll_codes and (code := self.poll_codes.pop(0)):
+            return _tag(name, _failure(code))
         news = (
             self._poll(operation) if name == "PollResponse" else self._query(operation)
         )

@@ -1,6 +1,7 @@
 """Reading XML from a server that is not trusted to be well-meaning, or careful."""
 
 import re
+import sys
 from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 
@@ -9,12 +10,14 @@ from defusedxml.ElementTree import DefusedXMLParser
 
 from ipage.wire.plain_text import codec_for
 
+_UNKNOWN = "\N{REPLACEMENT CHARACTER}"
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*\sencoding\s*=\s*["']([\w.-]+)""")
 _NOT_XML = re.compile(
     r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
     r"|&#0*(?:[0-8]|1[124-9]|2[0-9]|3[01]);|&#x0*(?i:[0-8bcef]|1[0-9a-f]);"
 )
 _STRAY_AMPERSAND = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#[0-9]+|#x[0-9A-Fa-f]+);)")
+_REFERENCES = re.compile(r"(?:&#(?:[0-9]{1,10}|x[0-9A-Fa-f]{1,8});)+")
 # In characters. WCTP's whole DTD has about 1,000.
 _MAX_DEFAULTS = 2000
 
@@ -33,10 +36,11 @@ def parse(data: bytes) -> Element:
     try:
         text = _decode(data).lstrip("\ufeff \t\r\n")
         # One stray byte from one device must not make a whole inbox unreadable.
-        text = _NOT_XML.sub("\N{REPLACEMENT CHARACTER}", text)
+        text = _NOT_XML.sub(_UNKNOWN, text)
         try:
             return _tree(text)
         except ParseError:
+            text = _REFERENCES.sub(_legal_references, text)
             return _tree(_STRAY_AMPERSAND.sub("&amp;", text))
     except DefusedXmlException:
         raise BadDocument("it declares entities") from None
@@ -54,6 +58,17 @@ def _decode(data: bytes) -> str:
         # .NET declares UTF-16 in a string that is then sent as UTF-8.
         codec = "utf-8" if codec.startswith("utf-16") else codec
     return data.decode(codec, "replace")
+
+
+def _legal_references(run: re.Match[str]) -> str:
+    """Java writes an emoji as references to its two surrogates, which XML forbids."""
+    numbers = [
+        int(digits[1:], 16) if digits[0] == "x" else int(digits)
+        for digits in run[0][2:-1].split(";&#")
+    ]
+    text = "".join(chr(n if n <= sys.maxunicode else 0xFFFD) for n in numbers)
+    text = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+    return "".join(f"&#{ord(_NOT_XML.sub(_UNKNOWN, letter))};" for letter in text)
 
 
 def _tree(text: str) -> Element:

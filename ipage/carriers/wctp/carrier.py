@@ -135,6 +135,7 @@ class Wctp(Service):
         return Sent(
             note=f"WCTP {taken.outcome.code} {words}".strip(),
             reference=reference if self._wants_news else "",
+            stable_reference=not settings.is_client,
         )
 
     def _controls(self, fragment: Fragment, payload: Text) -> Controls:

@@ -106,8 +106,10 @@ class Gateway:
         own = settings.password, settings.callback_token, settings.send_responses_to
         self._secrets = [
             *(secret.value for secret in own if secret is not None),
-            *url_secrets(settings.url),
+            # The usual path is no secret, and masking it would take every closing tag.
+            *(s for s in url_secrets(settings.url) if s.lower() not in "/wctp/"),
         ]
+        self._escaped_secrets = _in_xml(self._secrets)
 
     def close(self) -> Deferred[None]:
         return self._client.close()
@@ -145,22 +147,36 @@ class Gateway:
 
     async def test(self) -> None:
         """Only a submit logs on, so this shows no more than that WCTP is spoken."""
-        answer = await self.ask(VersionQuery(self._settings.sender), VersionResponse)
-        code = answer.failure.code if answer.failure else 0
-        # Many a gateway that takes pages does not take this request.
-        if code in (*_LOGIN_CODES, Code.BAD_VERSION) or code >= 600:
-            try:
+        try:
+            answer = await self.ask(
+                VersionQuery(self._settings.sender), VersionResponse
+            )
+            code = answer.failure.code if answer.failure else 0
+            # A gateway that takes pages need not take this request.
+            if code in (*_LOGIN_CODES, Code.BAD_VERSION) or code >= 600:
                 answer.require()
-            except DeliveryError as error:
-                raise error.as_carrier_down() from None
+        except DeliveryError as error:
+            raise error.as_carrier_down() from None
 
     def _show(
         self, direction: Literal["sent", "received"], heading: str, body: bytes
     ) -> None:
-        # By name, since a secret may be escaped in many ways. UTF-16 has NULs.
+        # Without its NULs, UTF-16 can be read and masked.
         text = body.replace(b"\0", b"").decode(errors="replace")
-        text = self.redactor().hide_secrets(_CREDENTIAL.sub(r'\1="***"', text))
+        text = self._escaped_secrets.sub("***", _CREDENTIAL.sub(r'\1="***"', text))
+        text = self.redactor().hide_secrets(text)
         self._trace(direction, f"{heading}\n{text}".encode())
+
+
+def _in_xml(secrets: Sequence[str]) -> re.Pattern[str]:
+    """Finds each secret, whichever of its signs are written as references."""
+
+    def pattern(sign: str) -> str:
+        is_plain = sign.isascii() and sign.isalnum()
+        return sign if is_plain else rf"(?>&#?\w{{1,8}};|{re.escape(sign)})"
+
+    longest_first = sorted(filter(None, secrets), key=len, reverse=True)
+    return re.compile("|".join("".join(map(pattern, s)) for s in longest_first))
 
 
 def _failure_despite_status(response: HttpResponse) -> Failure | None:

@@ -29,8 +29,9 @@ from ipage.wire.wctp.documents import (
 BATCH = 50
 # WCTP's unit is not known. If it is not seconds, replies must still come in time.
 LONGEST_WAIT = 300
-# Well within the time that the server gives a poll.
+# A flood of news must not keep one poll from ending.
 _ROUND_SECONDS = 10
+_LONGEST_GAP = 30
 _TOO_FAST = (Code.POLLING_TOO_FAST, Code.POLLING_TOO_OFTEN)
 
 
@@ -47,6 +48,7 @@ class _Pace:
         self._interval = interval
         self._penalty = 0.0
         self._until = -math.inf
+        self.answered_at = -math.inf
 
     @property
     def must_wait(self) -> bool:
@@ -54,6 +56,7 @@ class _Pace:
 
     def answered(self, least_interval: int | None) -> None:
         self._penalty = 0.0
+        self.answered_at = monotonic(self._clock).seconds()
         self._wait(least_interval or 0)
 
     def too_fast(self) -> None:
@@ -89,7 +92,7 @@ class QueuePoller:
     async def poll(self, outstanding: Sequence[Outstanding]) -> None:
         clock = self._context.reactor
         started = monotonic(clock).seconds()
-        if started - self._called_at > 2 * self._interval + LONGEST_WAIT:
+        if started - self._called_at > 2 * self._interval + _LONGEST_GAP:
             # Another node may have polled meanwhile, and the numbers be in use again.
             self._to_confirm = []
         self._called_at = started
@@ -164,27 +167,24 @@ class QueryPoller:
         self._paces: dict[str, _Pace] = {}
 
     async def poll(self, outstanding: Sequence[Outstanding]) -> None:
-        listed = {sent.reference for sent in outstanding}
+        # Any others were sent while the carrier was a host.
+        pages = {sent.reference: sent for sent in outstanding if "\t" in sent.reference}
         self._paces = {
             reference: pace
             for reference, pace in self._paces.items()
-            if pace.must_wait or reference in listed
+            if pace.must_wait or reference in pages
         }
+        for reference in pages:
+            self._paces.setdefault(reference, _Pace(self._clock, self._interval))
+        due = [reference for reference in pages if not self._paces[reference].must_wait]
+        # A gateway that answers only so many must not always answer the same ones.
+        due.sort(key=lambda reference: self._paces[reference].answered_at)
         await self._requests.make(
-            {
-                f"follow page {sent.reference!r}": partial(self._follow, sent)
-                for sent in outstanding
-                # Others were sent while the carrier was a host.
-                if "\t" in sent.reference
-            }
+            {f"follow page {ref!r}": partial(self._follow, pages[ref]) for ref in due}
         )
 
     async def _follow(self, sent: Outstanding) -> None:
-        pace = self._paces.setdefault(
-            sent.reference, _Pace(self._clock, self._interval)
-        )
-        if pace.must_wait:
-            return
+        pace = self._paces[sent.reference]
         number, _, address = sent.reference.rpartition("\t")
         query = ClientQuery(
             sender_id=self._sender, recipient_id=address, tracking_number=number

@@ -264,7 +264,7 @@ class CarrierSender:
             transitions.fragment_sent(message, fitted, sent, now),
             attempt(message, Result.MSG_SENT_OK, note, now),
             self._handover(fragment, sent, now),
-            started_at,
+            news_since=0.0 if sent.stable_reference else started_at,
         )
         self._succeeded(message.address, Place.of(message), serial, now)
         return settlement

@@ -29,7 +29,8 @@ class Settlement:
     """
     A message as an attempt left it.
 
-    @ivar handover: With `started_at`, for a fragment of which news may come.
+    @ivar handover: For a fragment of which news may come.
+    @ivar news_since: Earlier news with its reference was of some other fragment.
     @ivar scope: What a failure was about. None if the attempt showed nothing.
     @ivar parts: The fragments of one that failed half-sent, for its next way.
     """
@@ -37,7 +38,7 @@ class Settlement:
     message: Message
     attempt: Attempt | None
     handover: Handover | None = None
-    started_at: float = 0.0
+    news_since: float = 0.0
     scope: Scope | None = None
     parts: tuple[str, ...] = ()
 
@@ -101,7 +102,7 @@ def settle(
         if each.handover is not None:
             route = failover.routes.get(each.handover.carrier_id)
             same = route.same_address if route else telephone.same_address
-            id = _hand_over(tx, each.message, each.handover, each.started_at, same)
+            id = _hand_over(tx, each.message, each.handover, each.news_since, same)
             if (
                 route
                 and message.question
