@@ -222,6 +222,15 @@ class Switchboard:
         """Run one of core's rules that only reads, and is for no account."""
         return self._database.read(query, *args, **kwargs)
 
+    def search_for_anyone(
+        self,
+        query: Callable[Concatenate[Transaction, P], T],
+        *args: P.args,
+        **kwargs: P.kwargs,
+    ) -> Deferred[T]:
+        """Like `query`, for what no page must wait for."""
+        return self._database.search(query, *args, **kwargs)
+
     def read(
         self,
         account: Account,

@@ -198,7 +198,7 @@ async def _query(call: Call, query: ClientQuery, version: Version) -> Document:
         version=version,
     )
     tracking, news = await call.while_wanted(
-        call.switchboard.query(tracked_sends.look_up, asked, call.sender)
+        call.switchboard.search_for_anyone(tracked_sends.look_up, asked, call.sender)
     )
     return ClientQueryResponse(tuple(inbound.document_of(tracking, n) for n in news))
 

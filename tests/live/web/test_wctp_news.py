@@ -18,7 +18,8 @@ from ipage.store import messages, tracked
 from tests import postgresql
 from tests.api import Api
 from tests.console import Operator
-from tests.puppet import start_puppet
+from tests.peers import PASSWORD
+from tests.puppet import PUPPET, start_puppet
 from tests.wctp_sender import (
     ALL_NEWS,
     NewsServer,
@@ -291,3 +292,22 @@ async def test_two_nodes_that_end_the_last_pages_at_once_post_the_failure(world)
         others[0].result()
     reports = [r["news"] for some in world.history("delivery_reports") for r in some]
     assert reports == ["failed"]
+
+
+@pytest.mark.parametrize("submit_as", ["host", "client"])
+@ensureDeferred
+async def test_ipages_own_carrier_asks_a_question_through_it(world, submit_as):
+    token, url = "t" * 16, f"http://127.0.0.1:{world.ports['http']}"
+    how = {"callback_token": token} if submit_as == "host" else {"poll_interval": 0.05}
+    carrier = {"type": "wctp", "url": f"{url}/wctp", "sender": "ops", **how}
+    host = {"account": "ops", "news_url": f"{url}/callbacks/carrier2/{token}"}
+    world.start(
+        {"type": "puppet"},
+        {**carrier, "password": PASSWORD, "submit_as": submit_as},
+        server=world.plugin("puppet.py", PUPPET),
+        http={"carrier": "site", "wctp_host": [host]},
+    )
+    await Api(world).send("carrier2:5550100", "Can you come?", choices=["Yes", "No"])
+    await sent(world, 2)
+    await reply(world.server.switchboard.routes.get(1).carrier, "5550100", "2")
+    await until(lambda: world.history("choice") == ["No", "No"])
