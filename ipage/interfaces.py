@@ -78,6 +78,7 @@ __all__ = [
     "IClientProtocol",
     "IDevice",
     "IDialogueCarrier",
+    "IInteractiveCarrier",
     "IListenerContext",
     "IListenerType",
     "ILocatingCarrier",
@@ -220,6 +221,17 @@ class IReplyCarrier(Interface):
     native_choices: bool = Attribute(
         "Whether it puts `Fragment.question` itself, and gives each reply's reference."
     )
+
+
+class IInteractiveCarrier(Interface):
+    """
+    An `IReplyCarrier` whose `send` talks with a person, as a telephone call does.
+
+    It asks for the answer itself, hands that over with `Incoming.message_id` before
+    `send` ends, and confirms it. So its pages have no "Reply ack" added, and it is
+    given no notices. It is given one page at a time for each address. A send may take
+    minutes, and a failure with the scope of an address never shows it to be down.
+    """
 
 
 class IPollingCarrier(Interface):

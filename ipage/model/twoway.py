@@ -60,6 +60,8 @@ class Incoming:
     @ivar sent_at: When the far side says that it was sent.
     @ivar zone_unknown: `sent_at` is a time in an unknown zone, read as if in UTC.
     @ivar subject: With `priority`, what its sender gave, if anything.
+    @ivar message_id: With `reference`, for an answer that comes during a `send`: that
+        of its fragment. It then counts at once, without waiting for the send to end.
     """
 
     key: str
@@ -71,6 +73,7 @@ class Incoming:
     zone_unknown: bool = False
     subject: str = field(default="", repr=False)
     priority: Priority | None = None
+    message_id: int | None = None
 
 
 @frozen(kw_only=True)

@@ -29,6 +29,7 @@ _BUILT_IN = {
     "ddm": "ipage.carriers.ddm:ddm",
     "orbcomm": "ipage.carriers.orbcomm.carrier:orbcomm",
     "wctp": "ipage.carriers.wctp.carrier:wctp",
+    "voice": "ipage.carriers.voice.carrier:voice",
     "webhook": "ipage.carriers.webhook.carrier:webhook",
     "discard": "ipage.carriers.discard:discard",
 }

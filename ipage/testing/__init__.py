@@ -26,6 +26,8 @@ from ipage.testing._two_way import TWO_WAY_CONTRACT
 from ipage.testing._webhook import WebhookReceiver
 
 if TYPE_CHECKING:
+    from ipage.testing._sip import SipAnswer, SipCall, SipMessage, SipPbx
+    from ipage.testing._sip_sound import install_speech_stand_in
     from ipage.testing._smpp import SmppAnswer, SmppMessage, SmppServer
     from ipage.testing._wctp import WctpGateway, WctpMessage
 
@@ -53,6 +55,10 @@ __all__ = [
     "Pty",
     "ReceivedPage",
     "SentSms",
+    "SipAnswer",
+    "SipCall",
+    "SipMessage",
+    "SipPbx",
     "SmppAnswer",
     "SmppMessage",
     "SmppServer",
@@ -63,10 +69,13 @@ __all__ = [
     "WctpGateway",
     "WctpMessage",
     "WebhookReceiver",
+    "install_speech_stand_in",
 ]
 
 # Each of these is imported when it is first used.
 _MODULES = {
+    "ipage.testing._sip": ["SipAnswer", "SipCall", "SipMessage", "SipPbx"],
+    "ipage.testing._sip_sound": ["install_speech_stand_in"],
     "ipage.testing._smpp": ["SmppAnswer", "SmppMessage", "SmppServer"],
     "ipage.testing._wctp": ["WctpGateway", "WctpMessage"],
 }

@@ -55,6 +55,7 @@ class FarSide:
         reach its device. If the far side would then call back, it returns that
         `Callback`, and the check passes it on. It may be async.
     @ivar reply: Likewise, has that message answered with the text that it is given.
+        For an `IInteractiveCarrier` it is the next message that is answered.
     @ivar forge: Given such a `Callback`, returns what someone who lacks the far side's
         secret could make of it.
     """

@@ -12,12 +12,15 @@ from twisted.internet.defer import Deferred, TimeoutError
 from ipage.interfaces import (
     Callback,
     CallbackAnswer,
+    CarrierDown,
     DeliveryError,
     ICallbackCarrier,
+    IInteractiveCarrier,
     Incoming,
     IPollingCarrier,
     IReceiptCarrier,
     IReplyCarrier,
+    MessageDeferred,
     Outstanding,
     Progress,
     Question,
@@ -268,8 +271,41 @@ async def _await_news(
     news.check(page, news.stored() - before)
 
 
+async def _ask_in_a_call(server: _Server) -> None:
+    """For an interactive carrier, whose reply comes before its send ends."""
+    news = _Replies(server)
+    before = news.stored()
+    await news.cause()
+    page = await news.send()
+    new = news.stored() - before
+    expect(new, "No new reply was stored before the send ended")
+    news.check(page, new)
+    named = server.mailroom.messages[min(new)].message_id
+    expect(named == len(server.sent), f"The reply has the message_id {named}")
+
+
+async def _lose_an_answer_in_a_call(server: _Server) -> None:
+    """The person cannot repeat it by themselves, so the send must fail."""
+    server.mailroom.full = True
+    await _Replies(server).cause()
+    with contextlib.suppress(MessageDeferred, CarrierDown):
+        sending = server.bench.send(server.far.address, "Well?", question=_QUESTION)
+        await Deferred.fromCoroutine(sending).addTimeout(PATIENCE, server.reactor)
+        expect(False, "It was sent, though its reply could not be stored")
+    expect(server.mailroom.refusals, "No reply was offered")
+    server.mailroom.full = False
+
+
+def _comes_in_a_call(server: _Server, news: _News) -> bool:
+    return isinstance(news, _Replies) and IInteractiveCarrier.providedBy(server.carrier)
+
+
 def _checks_of(kind: type[_News]) -> list[Check]:
     async def is_matched_and_stored_once(server: _Server, news: _News) -> None:
+        if _comes_in_a_call(server, news):
+            await _ask_in_a_call(server)
+            await _ask_in_a_call(server)
+            return
         # The first is never heard of. The others differ only in what they are about.
         await news.send()
         await server.poll()
@@ -280,6 +316,10 @@ def _checks_of(kind: type[_News]) -> list[Check]:
             await _await_news(server, news, page, before)
 
     async def outlives_a_full_disk(server: _Server, news: _News) -> None:
+        if _comes_in_a_call(server, news):
+            await _lose_an_answer_in_a_call(server)
+            await _ask_in_a_call(server)
+            return
         page, mailroom = await news.send(), server.mailroom
         mailroom.full = True
         await news.cause()
@@ -304,8 +344,14 @@ def _checks_of(kind: type[_News]) -> list[Check]:
             news = next((n for n in _news_of(server) if isinstance(n, kind)), None)
             if news is None:
                 return
-            page = await news.send()
+            if in_a_call := _comes_in_a_call(server, news):
+                await _ask_in_a_call(server)
+            else:
+                page = await news.send()
         async with server.running():
+            if in_a_call:
+                await _ask_in_a_call(server)
+                return
             await news.cause()
             await _await_news(server, news, page, set())
 

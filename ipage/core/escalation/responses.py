@@ -27,7 +27,7 @@ from ipage.model.message import Message
 from ipage.model.news import Arrival
 from ipage.model.responder import Verdict
 from ipage.model.twoway import Incoming
-from ipage.store import escalations, news
+from ipage.store import escalations, messages, news
 from ipage.store.incoming import set_needs_reading
 from ipage.store.transaction import Transaction
 
@@ -43,6 +43,8 @@ def take(
     if arrival is None:
         return None
     referred = replies.by_reference(tx, route, arrival)
+    if referred is None and incoming.message_id is not None:
+        referred = next(iter(messages.by_ids(tx, [incoming.message_id])), None)
     arrival = _Reply(tx, routes, route, arrival, referred).take()
     if arrival.message_id is None:
         events.add_incoming(tx, arrival)

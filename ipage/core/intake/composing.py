@@ -255,9 +255,7 @@ def _display(
         route.check_enabled()
         ending = ""
         if escalates:
-            ending = questions.ask_for_ack(
-                int(questions.SAMPLE_CODE), text, route.brings_replies
-            )
+            ending = route.ask_for_ack(int(questions.SAMPLE_CODE), text)
         elif question is not None:
             questions.check(question)
             if route.spells_questions:

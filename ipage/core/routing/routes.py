@@ -19,6 +19,7 @@ from ipage.interfaces import (
     ICallingCarrier,
     ICarrier,
     ICarrierType,
+    IInteractiveCarrier,
     IMonitoredCarrier,
     IPollingCarrier,
     IReplyCarrier,
@@ -233,10 +234,18 @@ class Route:
     def brings_replies(self) -> bool:
         return bool(IReplyCarrier.providedBy(self.carrier))
 
+    @cached_property
+    def is_interactive(self) -> bool:
+        return bool(IInteractiveCarrier.providedBy(self.carrier))
+
+    def ask_for_ack(self, id: int, text: str) -> str:
+        """What follows the text of an escalation's page."""
+        return "" if self.is_interactive else ask_for_ack(id, text, self.brings_replies)
+
     @property
     def sends_notices(self) -> bool:
         """Whether responders hear back over it."""
-        return self.settings.notices and self.brings_replies
+        return self.settings.notices and self.brings_replies and not self.is_interactive
 
     @property
     def needs_codes(self) -> bool:
@@ -342,7 +351,7 @@ class Route:
     def _text_of(self, message: Message, escalation_id: int | None, code: str) -> Text:
         ending, question = "", message.question
         if escalation_id is not None:
-            ending = ask_for_ack(escalation_id, message.text, self.brings_replies)
+            ending = self.ask_for_ack(escalation_id, message.text)
         elif question is not None and self.spells_questions:
             ending, question = spell_out(question, code), None
         return Text(message.text, ending, question, message.may_truncate)

@@ -13,6 +13,7 @@ TWO_WAY = {
     "smpp": {},
     "snpp": {"level": 3},
     "ddm": {},
+    "voice": {"key_timeout": 10},
     "orbcomm": {"retrieve_interval": 0.05},
 }
 CHECKS = {check.__name__: check for check in TWO_WAY_CONTRACT}
