@@ -15,6 +15,7 @@ from ipage.core.request import Request
 from ipage.model.audit import Topic
 from ipage.model.directory import Contact, Entry
 from ipage.model.refusal import Conflict, Refusal
+from ipage.model.slicing import by_weight
 from ipage.store import imports, objects
 from ipage.store.imports import Addition, Revision
 from ipage.store.transaction import StoreError, is_outage
@@ -154,10 +155,10 @@ def _prepare(request: Request, sheet: ContactSheet, system: bool) -> _Slices:
     revisions = (Revision.of(old, new) for old, new in plan.changed)
     told = _to_tell(request, plan) if system else ()
     return _Slices(
-        list(_sliced(map(Addition.of, plan.added), _rows_in)),
-        list(_sliced(revisions, _rows_in)),
-        list(_sliced(members, lambda some: _ROWS_PER_STATEMENT + len(some.ids))),
-        list(_sliced(told, lambda one: 1 + _rows_in(one.phrases))),
+        by_weight(map(Addition.of, plan.added), _rows_in, SLICE),
+        by_weight(revisions, _rows_in, SLICE),
+        by_weight(members, lambda some: _ROWS_PER_STATEMENT + len(some.ids), SLICE),
+        by_weight(told, lambda one: 1 + _rows_in(one.phrases), SLICE),
         importing.weakened(request, plan.changed),
         plan,
         objects.revision(request.tx) if plan.relies_on_shared else None,
@@ -179,19 +180,6 @@ def _to_tell(request: Request, plan: Plan) -> Iterator[_Told]:
 def _rows_in(row: Iterable[object]) -> int:
     characters = sum(len(value) for value in row if isinstance(value, str))
     return 1 + characters // _CHARACTERS_PER_ROW
-
-
-def _sliced(items: Iterable[T], cost_of: Callable[[T], int]) -> Iterator[list[T]]:
-    taken, spent = list[T](), 0
-    for item in items:
-        cost = cost_of(item)
-        if taken and spent + cost > SLICE:
-            yield taken
-            taken, spent = [], 0
-        taken.append(item)
-        spent += cost
-    if taken:
-        yield taken
 
 
 @define

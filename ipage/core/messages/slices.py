@@ -18,6 +18,7 @@ from ipage.model.batch import OpenBatches
 from ipage.model.message import Message
 from ipage.model.order import Accepted, Once
 from ipage.model.refusal import Conflict
+from ipage.model.slicing import by_weight
 from ipage.store import escalations, messages, recent
 
 T = TypeVar("T")
@@ -46,16 +47,7 @@ def weight_of(message: Message, singly: bool = False) -> int:
 
 def cut(items: Iterable[T], weight: Callable[[T], int]) -> list[list[T]]:
     """There is always at least one part."""
-    parts: list[list[T]] = [[]]
-    room = SLICE
-    for item in items:
-        needed = weight(item)
-        if needed > room and parts[-1]:
-            parts.append([])
-            room = SLICE
-        parts[-1].append(item)
-        room -= needed
-    return parts
+    return by_weight(items, weight, SLICE) or [[]]
 
 
 def contents_of(pages: Iterable[Message]) -> object:

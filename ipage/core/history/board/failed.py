@@ -1,13 +1,14 @@
 """Failures that nobody has dealt with: a row for each batch."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from attrs import frozen
 
 from ipage.core.request import Request
 from ipage.model.codes import Priority
 from ipage.model.refusal import Refusal
+from ipage.model.slicing import by_weight
 from ipage.store import failures
 from ipage.store.failures import Dealt as Dealt
 from ipage.store.failures import FailedBatch as FailedBatch
@@ -80,18 +81,9 @@ def named_by(token: str) -> FailedBatch:
     return FailedBatch(Priority(int(found[1])), *map(int, found.groups()[1:]))
 
 
-def in_slices(shown: Sequence[FailedBatch]) -> Iterator[list[FailedBatch]]:
+def in_slices(shown: Sequence[FailedBatch]) -> list[list[FailedBatch]]:
     """Each is for one write. A batch is never split."""
-    some: list[FailedBatch] = []
-    size = 0
-    for failed in shown:
-        if some and size + failed.size > _MARKED_AT_ONCE:
-            yield some
-            some, size = [], 0
-        some.append(failed)
-        size += failed.size
-    if some:
-        yield some
+    return by_weight(shown, lambda failed: failed.size, _MARKED_AT_ONCE)
 
 
 def deal_with(request: Request, shown: Sequence[FailedBatch]) -> tuple[int, int]:
