@@ -178,7 +178,7 @@ class Site(ExitStack):
 
     @contextmanager
     def acting(self, name: str | None) -> Iterator[Request]:
-        """Reading for one account, which core holds to that account's rights."""
+        """Reading with one account's rights, or with the site's if it is None."""
         routes = self.assembly.routes
         with self.reading() as tx:
             yield self._request(routes, tx, _actor(tx, name))

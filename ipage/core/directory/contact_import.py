@@ -2,7 +2,7 @@
 
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from attrs import define, evolve, frozen
 
@@ -21,7 +21,6 @@ from ipage.store.imports import Addition, Revision
 from ipage.store.transaction import StoreError, is_outage
 from ipage.wire.contact_sheet import NO_ADDRESS, ContactSheet
 
-T = TypeVar("T")
 # Runs a rule for the importing account, in a transaction of its own.
 Run = Callable[..., Awaitable[Any]]
 

@@ -212,10 +212,10 @@ def entry_named(request: Request, name: str, *, exactly: bool = False) -> Entry 
 
 
 def by_name(
-    request: Request, name: str, at: float | None = None, *, exactly: bool = False
+    request: Request, name: str, at: float | None = None
 ) -> list[Destination] | None:
     """Whom a name reaches, or None if it is nobody's."""
-    entry = entry_named(request, name, exactly=exactly)
+    entry = entry_named(request, name)
     return None if entry is None else reached_by(request, entry, at)
 
 
