@@ -271,11 +271,15 @@ def prepare_policy(request: Request, old: Policy | None, new: Policy) -> Policy:
 
 def stages(request: Request, policy: Policy) -> Iterator[Stage]:
     """Its steps once through, with those of any policy in it, repeats and all."""
+    return islice(_stages(request, policy), MAX_STAGES)
+
+
+def _stages(request: Request, policy: Policy) -> Iterator[Stage]:
     for step in policy.steps:
         entry = any_visible(request, KINDS, step.to)
         if isinstance(entry, Policy):
             for _ in range(1 + entry.repeats):
-                for stage in stages(request, entry):
+                for stage in _stages(request, entry):
                     yield stage.inside((expansion.named(entry),))
         else:
             yield Stage(step.minutes, entry.name if entry else f"#{step.to}", step.to)

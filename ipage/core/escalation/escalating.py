@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence, Set
 from contextlib import suppress
-from itertools import islice
 
 from attrs import evolve
 
@@ -174,7 +173,7 @@ def _plan(request: Request, policy: Policy, asked: Submission) -> Plan:
         stage = Stage(policy.steps[0].minutes, via.name, via.id)
         page = evolve(plan.page, to=evolve(asked.to, through=(via,)))
         return evolve(plan, page=page, stages=(stage,))
-    stages = tuple(islice(duty.stages(request, policy), duty.MAX_STAGES))
+    stages = tuple(duty.stages(request, policy))
     return evolve(plan, stages=stages, repeats=policy.repeats)
 
 
@@ -208,7 +207,7 @@ def check_can_page(request: Request, origin: Origin, asked: Submission) -> None:
     marks = {"escalation_id": int(questions.SAMPLE_CODE)}
     pages = (
         page
-        for stage in islice(duty.stages(request, policy), duty.MAX_STAGES)
+        for stage in duty.stages(request, policy)
         for page in steps.admit_stage(request, origin, asked, stage, marks)
     )
     submission.check_any_can_go(request, pages)

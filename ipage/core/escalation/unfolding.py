@@ -5,8 +5,6 @@ A rota may then come to a policy, whose steps stand in its place. The first of t
 taken at once, beside anybody else whom the step pages.
 """
 
-from itertools import islice
-
 from attrs import Factory, define, evolve
 
 from ipage.core.directory import duty, expansion, recipients
@@ -61,7 +59,7 @@ def _with_repeats(
     request: Request, policy: Policy, way: tuple[Via, ...]
 ) -> list[Stage]:
     outer = *way, expansion.named(policy)
-    own = islice(duty.stages(request, policy), duty.MAX_STAGES)
+    own = duty.stages(request, policy)
     once = [stage.inside(outer) for stage in own]
     return once * (1 + policy.repeats)
 

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
-from itertools import islice
 from typing import Any
 
 from twisted.logger import Logger
@@ -107,7 +106,7 @@ def _ways(
 
 def _reached_by(request: Request, policy_id: int) -> Iterator[Destination]:
     policy = entries.get(request, Policy, policy_id)
-    for stage in islice(duty.stages(request, policy), duty.MAX_STAGES):
+    for stage in duty.stages(request, policy):
         yield from steps.whom(request, stage)
 
 
