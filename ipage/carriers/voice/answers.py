@@ -69,7 +69,7 @@ def call_refused(
     redial = max(asked, settings.redial_delay)
     if status in (401, 407) and not rang:
         return login_refused(response, settings)
-    if status in _NO_SUCH_NUMBER and not (rang or asked):
+    if status in _NO_SUCH_NUMBER and not asked:
         return MessageRefused(f"There is no such number: {words}.", scope=Scope.ADDRESS)
     if rang or status in _NOT_NOW or status in _NO_SUCH_NUMBER:
         cause = f"{_NOT_NOW.get(status, 'The call was not put through')}: {words}."

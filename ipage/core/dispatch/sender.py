@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from attrs import evolve
 from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IReactorTime
 from twisted.logger import Logger
@@ -113,6 +114,8 @@ class CarrierSender:
         if IMonitoredCarrier.providedBy(self.route.carrier):
             health = health.reported(self.route.own_report())
         late = self._unanswered_since(now - STALL_SECONDS)
+        if self.route.is_interactive:
+            late = 0  # It is people that it waits for.
         # Twice as long, since a call that is never answered takes a minute.
         long_ago = now - 2 * STALL_SECONDS
         holders = [n for n in self.neighbours if n._unanswered_since(long_ago)]
@@ -141,15 +144,22 @@ class CarrierSender:
     def room(self, in_flight: int = 0) -> int:
         """How many more sends may start now."""
         free = max(self._concurrency() - in_flight, 0)
+        if self.route.is_interactive:
+            # Two that were claimed together might be for one address.
+            free = min(free, 1)
         return self._pace.allowance(self._clock.seconds(), free)
 
     def turn(self) -> Turn:
         now = self._clock.seconds()
         rests = now < self.health.resting_until
-        if not self.addresses.affect_order:
+        if not (self.addresses.affect_order or self.route.is_interactive):
             return Turn(rests)
         busy = {address for address, _ in self._sending.values()}
-        return self.addresses.turn(now, busy, rests)
+        turn = self.addresses.turn(now, busy, rests)
+        if self.route.is_interactive:
+            # A phone that is in a call is passed over, like one that rests.
+            return evolve(turn, failing=busy.union(turn.failing))
+        return turn
 
     def next_change(self, now: float) -> float:
         """When time alone next lets it send a page that it could not at `now`."""
@@ -371,10 +381,12 @@ class CarrierSender:
             self._update(health.page_failed(cause, now))
             return None
         addresses = self.addresses
+        # Any number of people may leave their phones to ring.
+        is_away = self.route.is_interactive and failure.scope is Scope.ADDRESS
         if failure.scope is Scope.CARRIER:
             health = health.carrier_failed(cause, now, self._backoff)
             health = health.asked_to_wait(now + failure.retry_after)
-        elif health.proven(now) and addresses.is_blamed(address):
+        elif is_away or (health.proven(now) and addresses.is_blamed(address)):
             health = health.page_failed(cause, now)
         else:
             new = addresses.is_new(address)

@@ -234,7 +234,8 @@ async def test_a_key_that_is_read_just_after_the_bye_still_counts(site):
     "status, rang, retry, kind, scope, wait",
     [
         (404, False, "", MessageRefused, Scope.ADDRESS, 0),
-        (404, True, "", MessageDeferred, Scope.ADDRESS, 9),
+        (404, False, "5", MessageDeferred, Scope.ADDRESS, 9),
+        (500, True, "", MessageDeferred, Scope.ADDRESS, 9),
         (486, False, "", MessageDeferred, Scope.ADDRESS, 9),
         (486, False, "40 (in theatre);duration=9", MessageDeferred, Scope.ADDRESS, 40),
         (480, False, "86400", MessageDeferred, Scope.ADDRESS, 300),
