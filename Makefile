@@ -5,6 +5,7 @@ BIN := $(VENV)/bin
 # The tests start hundreds of processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
+LOGIC ?= tests.logic
 DIST ?= dist
 PACKAGED := debian docs etc ipage twisted LICENSE README.rst pyproject.toml setup.cfg
 
@@ -14,7 +15,7 @@ run: $(VENV)/.has-test
 	@$(BIN)/ipage demo
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -n 5 -m "not slow"
+	$(BIN)/pytest -n 4 -m "not slow"
 
 test-slow: $(VENV)/.has-test
 	$(BIN)/pytest -n 3 -m slow
@@ -47,7 +48,7 @@ bench: $(VENV)/.has-test
 	$(BIN)/python -m benchmarks
 
 trial: $(VENV)/.has-test
-	$(BIN)/python -m twisted.trial --jobs=2 --reporter=text tests.logic
+	$(BIN)/python -m twisted.trial --jobs=2 --reporter=text $(LOGIC)
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

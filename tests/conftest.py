@@ -2,7 +2,10 @@
 
 import gc
 import inspect
+import sys
 import unittest
+from importlib.metadata import entry_points
+from unittest.mock import patch
 
 import pytest
 import pytest_twisted
@@ -22,6 +25,21 @@ def pytest_pycollect_makeitem(collector, name, obj):
     is_async_test = name.startswith("test") and inspect.iscoroutinefunction(obj)
     if is_async_test and not hasattr(obj, "_pytest_twisted_mark"):
         raise TypeError(f"{name} needs @pytest_twisted.ensureDeferred")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def installed_plugins():
+    """
+    Reading every package's entry points is most of what loading a configuration
+    costs. A test that installs a package extends `sys.path`, and they are read afresh.
+    """
+    path, installed = list(sys.path), entry_points()
+
+    def remembered():
+        return installed if sys.path == path else entry_points()
+
+    with patch("ipage.plugins.entry_points", remembered):
+        yield
 
 
 @pytest.fixture(autouse=True)

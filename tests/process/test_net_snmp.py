@@ -9,6 +9,8 @@ from pytest_twisted import ensureDeferred
 
 from tests.world import ROOT, free_port, program, until
 
+pytestmark = pytest.mark.slow
+
 MANUAL = (ROOT / "docs" / "snmp.rst").read_text()
 LISTENER, COMMANDS, PAGES, RULES, *_ = map(
     dedent, re.findall(r"::\n\n((?: {4}.*\n|\n)+)", MANUAL)

@@ -5,6 +5,7 @@ import re
 import shlex
 from datetime import datetime
 
+import pytest
 import treq
 from pytest_twisted import ensureDeferred
 from twisted.internet import reactor
@@ -13,6 +14,8 @@ from ipage.testing import GsmModem
 from tests.manual import recipe
 from tests.peers import PASSWORD
 from tests.world import free_port, until
+
+pytestmark = pytest.mark.slow
 
 WAIT = 6
 

@@ -11,6 +11,8 @@ from ipage.testing import TapAnswer
 from tests.peers import PASSWORD
 from tests.world import missing, program, until
 
+pytestmark = pytest.mark.slow
+
 # Neither side's zone may shift a held page.
 CLIENT_ZONE = {"TZ": "America/New_York"}
 
@@ -95,7 +97,6 @@ async def test_hylafax_sendpage(world, sendpage):
     ]
 
 
-@pytest.mark.slow
 @ensureDeferred
 async def test_hylafax_sendpage_holds_a_page(world, sendpage):
     terminal = await site(world)

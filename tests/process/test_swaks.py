@@ -1,9 +1,12 @@
 """Debian's swaks mails a running server."""
 
+import pytest
 from pytest_twisted import ensureDeferred
 
 from tests.peers import PASSWORD
 from tests.world import free_port, program, until
+
+pytestmark = pytest.mark.slow
 
 NO_RECIPIENT_ACCEPTED = 24
 LOGIN_FAILED = 28

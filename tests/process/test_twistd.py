@@ -58,6 +58,7 @@ async def accept_500_and_die(world):
     return sorted(f"{level} {number:03}" for number, level in enumerate(levels))
 
 
+@pytest.mark.slow
 @ensureDeferred
 async def test_500_pages_survive_kill_9_and_arrive_most_urgent_first(world):
     port = free_port()
