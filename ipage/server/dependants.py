@@ -9,7 +9,6 @@ import attrs
 from ipage.model.codes import Priority
 from ipage.model.dependants import Configured
 from ipage.model.hints import field_types, item_type
-from ipage.model.refusal import quote
 from ipage.model.setting import Recipient
 from ipage.server.config import Config, ListenerConfig
 from ipage.server.config_places import Place
@@ -59,7 +58,7 @@ def _of_listener(listener: ListenerConfig) -> Iterator[Configured]:
     """One for each priority at which it pages the recipients in its settings."""
     for host in getattr(listener.settings, "wctp_host", ()):
         yield Configured(
-            title=f"the WCTP host {quote(host.sender_id)}",
+            title="a WCTP host",
             table=listener.place.title,
             account=host.account,
         )

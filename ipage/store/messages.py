@@ -62,7 +62,8 @@ MESSAGES = Table(
         "may_truncate": bool,
         "shared": bool,
         "notice": bool,
-        "dlr": partial(documents.load, DlrRequest),
+        # All the pages of one send have the same.
+        "dlr": lru_cache(32)(partial(documents.load, DlrRequest)),
         "itinerary": partial(documents.load, Itinerary),
         # All of a group's pages have the same.
         "via": lru_cache(16)(partial(documents.load, Via)),
@@ -72,7 +73,7 @@ MESSAGES = Table(
     write={
         "parts": lambda parts: json.dumps(parts) if parts else "",
         "question": lambda question: question and json.dumps(question.choices),
-        "dlr": lambda request: request and documents.dump(request),
+        "dlr": lru_cache(32)(lambda request: request and documents.dump(request)),
         "itinerary": lambda itinerary: itinerary and documents.dump(itinerary),
         "via": lru_cache(16)(lambda via: via and documents.dump(via)),
         "through": paths.dump,

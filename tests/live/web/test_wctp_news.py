@@ -311,3 +311,25 @@ async def test_ipages_own_carrier_asks_a_question_through_it(world, submit_as):
     await sent(world, 2)
     await reply(world.server.switchboard.routes.get(1).carrier, "5550100", "2")
     await until(lambda: world.history("choice") == ["No", "No"])
+
+
+@ensureDeferred
+async def test_a_policy_in_a_held_group_has_news_once_it_starts(world):
+    host, _ = start(world)
+    for line in [
+        "contact add Cy --carrier site --address 3",
+        "rota add Duty --member Night --start 2020-01-06",
+        "group add All --contact Cy --rota Duty",
+    ]:
+        world.ok(*line.split(), "--account=ops")
+    later = time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(time.time() + 3600))
+    number = await submit(world, "All", choices=["Accept"], deliveryAfter=later)
+    await world.server.getServiceNamed("database").write(
+        lambda tx: tx.run("UPDATE messages SET due_at = 1")
+    )
+    id = await until(
+        lambda: max(filter(None, world.history("escalation_id")), default=0)
+    )
+    await Api(world).ok("POST", f"escalations/{id}/acknowledge")
+    await posted(world)
+    assert host.news() == (await ask(world, number, "All"))[-1:] == ["ops: Accept"]
