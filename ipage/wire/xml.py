@@ -17,7 +17,12 @@ _NOT_XML = re.compile(
     r"|&#0*(?:[0-8]|1[124-9]|2[0-9]|3[01]);|&#x0*(?i:[0-8bcef]|1[0-9a-f]);"
 )
 _STRAY_AMPERSAND = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#[0-9]+|#x[0-9A-Fa-f]+);)")
-_REFERENCES = re.compile(r"(?:&#(?:[0-9]{1,10}|x[0-9A-Fa-f]{1,8});)+")
+# Roughly, those to surrogates, to U+FFFE and U+FFFF, and to what is beyond Unicode.
+_DOUBTFUL_REFERENCES = re.compile(
+    r"(?:&#(?:5[5-7][0-9]{3}|6553[45]|[0-9]{7,10}"
+    r"|x(?i:d[89a-f][0-9a-f]{2}|fff[ef]|[0-9a-f]{6,8}));){1,2}"
+)
+_MAX_MENDED = 2000
 # In characters. WCTP's whole DTD has about 1,000.
 _MAX_DEFAULTS = 2000
 
@@ -40,7 +45,7 @@ def parse(data: bytes) -> Element:
         try:
             return _tree(text)
         except ParseError:
-            text = _REFERENCES.sub(_legal_references, text)
+            text = _DOUBTFUL_REFERENCES.sub(_legal_references, text, _MAX_MENDED)
             return _tree(_STRAY_AMPERSAND.sub("&amp;", text))
     except DefusedXmlException:
         raise BadDocument("it declares entities") from None

@@ -51,6 +51,9 @@ from ipage.wire.wctp.documents import (
     Text,
 )
 
+# In seconds. A page that was held must not look stale to a gateway.
+_OLDEST_TIMESTAMP = 3600
+
 
 @implementer(ICarrier, ITestableCarrier)
 class Wctp(Service):
@@ -104,7 +107,7 @@ class Wctp(Service):
         settings = self._settings
         recipient = Recipient(fragment.address, fragment.pin)
         controls = self._controls(fragment, payload)
-        now = datetime.fromtimestamp(self._context.reactor.seconds(), UTC)
+        submitted_at = self._submitted_at(fragment)
         private = [payload.text, fragment.pin, *(c.shown for c in payload.choices)]
         taken: Confirmation | SubmitClientResponse
         if settings.is_client:
@@ -115,7 +118,7 @@ class Wctp(Service):
                 recipient=recipient,
                 payload=payload,
                 controls=controls,
-                submitted_at=now,
+                submitted_at=submitted_at,
             )
             answer = await self._gateway.ask(message, SubmitClientResponse, private)
             taken = answer.require()
@@ -128,7 +131,7 @@ class Wctp(Service):
                 payload=payload,
                 message_id=reference,
                 controls=controls,
-                submitted_at=now,
+                submitted_at=submitted_at,
             )
             taken = (await self._gateway.ask(request, Confirmation, private)).require()
         words = self._gateway.redactor(private).quote(taken.outcome.text)
@@ -137,6 +140,12 @@ class Wctp(Service):
             reference=reference if self._wants_news else "",
             stable_reference=not settings.is_client,
         )
+
+    def _submitted_at(self, fragment: Fragment) -> datetime:
+        """A gateway may know a repeat only if it is the same document, time and all."""
+        now = self._context.reactor.seconds()
+        is_recent = 0 <= now - fragment.received_at < _OLDEST_TIMESTAMP
+        return datetime.fromtimestamp(fragment.received_at if is_recent else now, UTC)
 
     def _controls(self, fragment: Fragment, payload: Text) -> Controls:
         responses_to = self._settings.send_responses_to

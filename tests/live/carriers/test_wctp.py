@@ -232,6 +232,18 @@ async def test_a_retry_has_the_same_id_even_after_a_restart(
 
 
 @ensureDeferred
+async def test_a_retry_is_the_same_document_until_its_time_is_stale(carrier, gateway):
+    async with carrier() as bench:
+        received_at = reactor.seconds() - 5
+        for skipped in (0, 600, 7200):
+            bench.reactor.skipped = skipped
+            await bench.send(PAGER, "Bed 4", received_at=received_at)
+    first, soon, late = requests(gateway)
+    assert first == soon and first.message_id == late.message_id
+    assert late.submitted_at.timestamp() > received_at + 7200
+
+
+@ensureDeferred
 async def test_no_other_fragment_has_that_id(carrier, gateway):
     gateway.repeats = "drop"
     async with carrier() as bench:

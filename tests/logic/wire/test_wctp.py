@@ -200,6 +200,7 @@ def test_a_polled_message_that_cannot_be_read_spoils_no_other():
         ('<!DOCTYPE a [<!ENTITY % b SYSTEM "b.dtd">%b;]>' + submit(), 301, "entities"),
         ('<!DOCTYPE a [<!ENTITY b "c">]><a/>'.encode("utf-16"), 301, "entities"),
         (f'<!DOCTYPE a [<!ATTLIST a b CDATA "{"c" * 9000}">]><a/>', 301, "defaults"),
+        (submit("&#55357;x" * 2001), 301, "not XML"),
         ("<html/>", 302, "not WCTP"),
         (operation("<wctp-SendMsgMulti/>"), 300, "not supported"),
         (operation(STATUS * 2), 302, "more than one operation"),
@@ -218,7 +219,7 @@ def test_a_polled_message_that_cannot_be_read_spoils_no_other():
         (submit("a" * MAX_DOCUMENT), 411, "1,048,576 bytes"),
         (submit("<a>" * 3000 + "</a>" * 3000), 411, "5,000 tags"),
     ],
-    ids=range(19),
+    ids=range(20),
 )
 def test_a_bad_document_is_refused_with_a_code_and_a_cause(data, code, cause):
     failure = refusal(data).failure
