@@ -18,8 +18,11 @@ from ipage.wire import telephone
 from ipage.wire.smpp import receipt
 from ipage.wire.smpp.receipt import ID_FORMS, IdForm
 
-# An id with so many digits does not fit an SMS in another base by chance.
-_LONG_WITH_NUMBER, _LONG_ALONE = 6, 9
+# An id with so many digits does not fit an SMS in another base by chance. It takes
+# more where the receipt has no number.
+_LONG, _LONG_ALONE = 6, 8
+# With more, any id may be that of an SMS in doubt.
+_MAX_DOUBTS = 20
 
 
 @frozen(kw_only=True)
@@ -75,7 +78,7 @@ class Matcher:
                 self._narrow(note["forms"])
 
     def id_given(self, id: str) -> None:
-        self._has_long_ids = len(receipt.plain(id)) > _LONG_WITH_NUMBER
+        self._has_long_ids = len(receipt.plain(id)) >= _LONG_ALONE
         if len(self.forms) > 1:
             self._narrow(receipt.forms_for(id))
 
@@ -112,28 +115,34 @@ class Matcher:
         # Before the ids, since an SMS is noted under its id before its doubt is ended.
         in_doubt = await self._outbox.addresses_in_doubt(news.at)
         found = {form: await self._sent_as(id, news) for form, id in readings.items()}
-        fitting = {form for form in found if found[form]}
-        enough = _LONG_WITH_NUMBER if news.number else _LONG_ALONE
-        is_long = len(readings["same"]) >= enough
-        likely = fitting & (self.forms or ID_FORMS) or (fitting if is_long else set())
-        if not likely:
+        possible = {form for form in found if found[form]}
+        if not possible:
             return []
-        parts = found[min(likely)]
-        has_choice = len({readings[form] for form in likely}) > 1
-        may_be_a_stray = not news.number or any(
-            self.is_for(news, address) for address in in_doubt
-        )
-        if is_long or not may_be_a_stray:
-            self._narrow(fitting)
-        elif parts[0].id != news.id or self._may_be_converted(news):
+        is_long = len(readings["same"]) >= (_LONG if news.number else _LONG_ALONE)
+        if not is_long and any(self.is_for(news, address) for address in in_doubt):
+            for form in found.keys() - possible:
+                if await self._may_be_in_doubt(readings[form], len(in_doubt)):
+                    possible.add(form)
+        likely = possible & (self.forms or ID_FORMS)
+        if is_long:
+            likely = likely or possible
+        elif not likely or not (news.number or "same" in likely):
+            return []
+        self._narrow(possible)
+        if len({readings[form] for form in likely}) > 1:
             raise Undecided
-        if has_choice:
-            raise Undecided
-        return _only(parts, news)
+        return _only(found[min(likely)], news)
 
-    def _may_be_converted(self, news: FinalReceipt) -> bool:
-        """The SMSC has given ids with letters, and this one has none."""
-        return news.id.isdecimal() and "decimal-to-hex" not in self.forms
+    async def _may_be_in_doubt(self, plain_id: str, doubts: int) -> bool:
+        """Short ids are counted up, so one that was never heard is beside others."""
+        if await self._outbox.with_id(plain_id):
+            return False
+        if doubts > _MAX_DOUBTS:
+            return True
+        for neighbour in receipt.neighbours(plain_id, doubts):
+            if await self._outbox.with_id(neighbour):
+                return True
+        return False
 
     async def _sent_as(self, plain_id: str, news: FinalReceipt) -> list[Sms]:
         return [

@@ -135,9 +135,9 @@ class Outbox:
         note = {"at": sms.at, "address": sms.address} if in_doubt else None
         self._notes.write_soon(f"doubt/{sms.reference}/{sms.part}/{sms.at}", note)
 
-    async def addresses_in_doubt(self, sent_by: float) -> set[str]:
+    async def addresses_in_doubt(self, sent_by: float) -> list[str]:
         notes = (await self._notes.read("doubt/")).values()
-        return {note["address"] for note in notes if note["at"] <= sent_by}
+        return [note["address"] for note in notes if note["at"] <= sent_by]
 
     async def with_id(self, plain_id: str) -> list[Sms]:
         notes = await self._notes.read(f"sms/{digest(plain_id)}/")

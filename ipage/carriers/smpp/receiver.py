@@ -1,5 +1,6 @@
 """What the SMSC delivers: each packet is stored first, and then answered."""
 
+from collections import deque
 from contextlib import suppress
 
 from twisted.internet.defer import CancelledError, DeferredLock
@@ -43,9 +44,8 @@ class Receiver:
         self._taking_receipts = Tasks(context.reactor)
         self._taking_messages = Tasks(context.reactor)
         self._confirming = Tasks(context.reactor)
-        # Messages are stored in the order in which they came.
-        self._in_turn = DeferredLock()
-        self._unanswered: set[tuple[Session, Pdu]] = set()
+        self._inbox_lock = DeferredLock()
+        self._messages: deque[tuple[Session, Pdu]] = deque()
         self._open = False
 
     def start(self) -> None:
@@ -54,6 +54,7 @@ class Receiver:
     async def stop(self, patience: float) -> None:
         self._open = False
         await self._taking_messages.finish(patience)
+        self._messages.clear()
         await self._taking_receipts.finish(patience)
 
     def all_read(self, session: Session) -> None:
@@ -69,11 +70,13 @@ class Receiver:
                 taking = self._take_receipt(session, request, delivery)
                 self._taking_receipts.start(taking)
                 return
-        elif request.sequence and (session, request) in self._unanswered:
+        elif request.sequence and (session, request) in self._messages:
             # The SMSC has tired of waiting. Some give every packet the sequence 0.
             return
-        elif self._open and len(self._taking_messages) < MAX_AT_ONCE:
-            self._taking_messages.start(self._take_message(session, request))
+        elif self._open and len(self._messages) < MAX_AT_ONCE:
+            self._messages.append((session, request))
+            if not self._taking_messages:
+                self._taking_messages.start(self._take_messages())
             return
         session.respond(request, status.TRY_LATER)
 
@@ -88,20 +91,23 @@ class Receiver:
             self.trouble = ""
             session.respond(request)
 
+    async def _take_messages(self) -> None:
+        """One at a time, so that they are stored in the order in which they came."""
+        while self._messages and self._open:
+            async with self._inbox_lock:
+                await self._take_message(*self._messages[0])
+            self._messages.popleft()
+
     async def _take_message(self, session: Session, request: Pdu) -> None:
         sighting = None
-        self._unanswered.add((session, request))
         try:
-            async with self._in_turn:
-                sighting = await self._repeats.sighted(session, request)
-                await self._inbox.keep(request, sighting.key)
+            sighting = await self._repeats.sighted(session, request)
+            await self._inbox.keep(request, sighting.key)
         except Exception as error:
             if sighting:
                 self._repeats.not_stored(sighting)
             self._not_stored(session, request, error)
             return
-        finally:
-            self._unanswered.discard((session, request))
         self.trouble, sighting.answered = "", True
         session.respond(request)
         if self._open and not self._confirming:
@@ -126,6 +132,6 @@ class Receiver:
     async def tidy(self, bound_at: float | None) -> None:
         """With no session, no part or repeat can come, so none is overdue."""
         if bound_at is not None:
-            async with self._in_turn:
+            async with self._inbox_lock:
                 await self._repeats.forget_old(bound_at)
                 await self._inbox.give_up_waiting(bound_at)

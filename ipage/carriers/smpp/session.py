@@ -58,9 +58,9 @@ class Session(Protocol):
         self._sequence = 0
         self._open: dict[int, _Request] = {}
         self._last_call: Any = None
+        self._has_heard = False
 
     def connectionMade(self) -> None:
-        self.transport.registerProducer(self, True)
         if hasattr(self.transport, "setTcpNoDelay"):
             self.transport.setTcpNoDelay(True)
 
@@ -75,6 +75,10 @@ class Session(Protocol):
         """`connectionLost` follows."""
 
     def dataReceived(self, data: bytes) -> None:
+        if not self._has_heard:
+            # No sooner: TLS pauses a producer until its handshake has been read.
+            self._has_heard = True
+            self.transport.registerProducer(self, True)
         try:
             for pdu in self._reader.feed(data):
                 if self.why_closed:

@@ -113,6 +113,13 @@ def readings(id: str) -> dict[IdForm, str]:
     return found
 
 
+def neighbours(id: str, distance: int) -> set[str]:
+    """The `plain` ids that a counter gives near this one, in hex or in decimal."""
+    steps = range(-distance, distance + 1)
+    found = {f"{int(id, 16) + step:x}" for step in steps if _HEX.fullmatch(id)}
+    return found | {str(int(id) + step) for step in steps if _DECIMAL.fullmatch(id)}
+
+
 def forms_for(id: str) -> frozenset[IdForm]:
     """Those that an SMSC could use, if it puts this id in a response."""
     if _DECIMAL.fullmatch(id):
