@@ -138,8 +138,9 @@ class CarrierSender:
         return sum(at <= moment for at in starts)
 
     def _concurrency(self) -> int:
-        """One page at a time tries a carrier that is down."""
-        return 1 if self.health.down else self.route.concurrency
+        """One page at a time tries a carrier that is down, unless that is slow."""
+        is_on_trial = self.health.down and not self.route.is_interactive
+        return 1 if is_on_trial else self.route.concurrency
 
     def room(self, in_flight: int = 0) -> int:
         """How many more sends may start now."""
@@ -381,12 +382,12 @@ class CarrierSender:
             self._update(health.page_failed(cause, now))
             return None
         addresses = self.addresses
-        # Any number of people may leave their phones to ring.
-        is_away = self.route.is_interactive and failure.scope is Scope.ADDRESS
         if failure.scope is Scope.CARRIER:
             health = health.carrier_failed(cause, now, self._backoff)
             health = health.asked_to_wait(now + failure.retry_after)
-        elif is_away or (health.proven(now) and addresses.is_blamed(address)):
+        elif failure.scope is Scope.ADDRESS and self.route.is_interactive:
+            pass  # Any number of people may leave their phones to ring.
+        elif health.proven(now) and addresses.is_blamed(address):
             health = health.page_failed(cause, now)
         else:
             new = addresses.is_new(address)

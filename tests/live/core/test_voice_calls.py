@@ -1,5 +1,8 @@
 """What the server does for a carrier that talks with people."""
 
+import re
+import sys
+
 from pytest_twisted import ensureDeferred
 
 from ipage.core.dispatch import lanes, sender
@@ -65,7 +68,19 @@ async def test_busy_phones_do_not_put_the_carrier_down(world):
     for number in busy:
         await api.send(f"site:{number}", "Fire")
     await until(lambda: all("busy" in cause for cause in world.history("description")))
-    assert await status(api) != "down"
+    assert await status(api) == "ok"
+
+
+@ensureDeferred
+async def test_after_an_outage_one_ringing_phone_does_not_hold_up_the_rest(world):
+    pbx, _, api = start(world, {"1": RINGS})
+    passwords, pbx.passwords = pbx.passwords, {"ipage": "changed"}
+    for number in "12":
+        await api.send(f"site:{number}", "Fire")
+    await until(lambda: world.json("carrier", "list")[0]["status"] == "down")
+    pbx.passwords = passwords
+    await until(lambda: world.history("state") == ["sending", "sent"])
+    next(call for call in pbx.calls if call.address == "1").respond(404)
 
 
 async def status(api):
@@ -104,3 +119,15 @@ async def test_a_long_call_is_no_stall_and_a_reload_ends_it_and_rings_again(
     assert all(call.ended for call in pbx.calls)
     assert pbx.texts == ["Fire", "Fire", "Flood"]
     assert world.history("possible_duplicate") == [True, False]
+
+
+@ensureDeferred
+async def test_a_site_with_no_voice_carrier_loads_none_of_it(world):
+    world.configure(http={})
+    script = (
+        "import sys, pathlib, ipage.cli, ipage.testing, ipage.service as s; "
+        "s.makeService({'config': pathlib.Path(sys.argv[1])}); print(*sys.modules)"
+    )
+    loaded = (await world.run(sys.executable, "-c", script, world.config)).out
+    assert "ipage.server.root" in loaded
+    assert not re.findall(r"ipage\S*[._](?:voice|sip|sdp|rtp|g711|spoken)", loaded)
