@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
+from hashlib import sha256
 
 from twisted.internet.interfaces import IReactorTime
 from twisted.logger import Logger
@@ -38,6 +39,12 @@ _TOO_FAST = (Code.POLLING_TOO_FAST, Code.POLLING_TOO_OFTEN)
 def client_reference(tracking_number: str, address: str) -> str:
     """A tracking number may be unique only among one recipient's."""
     return f"{tracking_number}\t{address}" if tracking_number else ""
+
+
+def _purpose(sent: Outstanding) -> str:
+    """For the log. Whoever has a tracking number can read the page's replies."""
+    mark = sha256(f"{sent.reference} {sent.sent_at}".encode()).hexdigest()[:8]
+    return f"follow a page to {sent.address} ({mark})"
 
 
 class _Pace:
@@ -180,7 +187,7 @@ class QueryPoller:
         # A gateway that answers only so many must not always answer the same ones.
         due.sort(key=lambda reference: self._paces[reference].answered_at)
         await self._requests.make(
-            {f"follow page {ref!r}": partial(self._follow, pages[ref]) for ref in due}
+            {_purpose(pages[ref]): partial(self._follow, pages[ref]) for ref in due}
         )
 
     async def _follow(self, sent: Outstanding) -> None:

@@ -495,6 +495,16 @@ async def test_a_client_asks_after_each_page(carrier, gateway):
 
 
 @ensureDeferred
+async def test_a_query_that_fails_logs_no_tracking_number(carrier, gateway, log):
+    gateway.answers.append(answering(d.SubmitClientResponse(d.Success(), "TRACK")))
+    gateway.poll_codes.append(400)
+    async with carrier(submit_as="client", password="") as bench:
+        await bench.carrier.poll([outstanding(await bench.send(PAGER, "x"), PAGER)])
+    logged = "\n".join(map(formatEvent, log))
+    assert f"cannot follow a page to {PAGER}" in logged and "TRACK" not in logged
+
+
+@ensureDeferred
 async def test_a_gateway_that_answers_one_query_a_poll_gets_to_all(carrier, gateway):
     async with carrier(submit_as="client") as bench:
         pages = [outstanding(await bench.send(to, "x"), to) for to in "123"]
