@@ -261,7 +261,8 @@ class SipCall:
             if self._last_answer:
                 self._send(self._last_answer)
         elif kind == "INVITE":
-            self._send(_response(message, 200, [], self.description()))
+            timer = [f"Session-Expires: {t}" for t in message.all("Session-Expires")]
+            self._send(_response(message, 200, timer, self.description()))
         elif kind == "CANCEL":
             self._send(_response(message, 200))
             if not (self.answered or self.ended):

@@ -1,4 +1,5 @@
 import os
+import socket
 
 from pytest import MonkeyPatch
 from twisted.internet import reactor
@@ -8,6 +9,12 @@ from ipage.testing import FarSide, Fault, SipAnswer, SipPbx, install_speech_stan
 from ipage.wire.spoken import Wording
 
 QUICK = {"answer_delay": 0, "key_timeout": 0, "readings": 1, "redial_delay": 0}
+
+
+def free_udp_port():
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
 
 
 def start_pbx(world, **behaviour):

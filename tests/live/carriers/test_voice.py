@@ -23,7 +23,7 @@ from ipage.interfaces import (
     Scope,
 )
 from ipage.testing import Bench, SipAnswer, SipPbx
-from tests.far_sides.voice import start_pbx
+from tests.far_sides.voice import free_udp_port, start_pbx
 from tests.world import until
 
 RINGS = SipAnswer(status=None)
@@ -544,6 +544,15 @@ async def test_over_tcp_with_a_registration(site, world):
     (await site.call(1))._send(b"nonsense\r\nnonsense\r\n\r\n")
     assert "not SIP" in (await sending).cause
     await site.bench.carrier.test()
+
+
+@ensureDeferred
+async def test_a_trunk_has_its_own_port_and_says_when_that_is_taken(site):
+    port = free_udp_port()
+    await site.start(local_port=port).send()
+    assert site.pbx.calls[0].invite["Contact"] == f"<sip:ipage@127.0.0.1:{port}>"
+    error = await site.start(local_port=port).fails(CarrierDown)
+    assert f"from port {port}: Address already in use" in error.cause
 
 
 @pytest.mark.parametrize("status, works", [(404, True), (403, False), (503, False)])

@@ -1,7 +1,5 @@
 """The voice carrier calls SIPp, which checks the order of its messages."""
 
-import socket
-
 import pytest
 from pytest_twisted import ensureDeferred
 from twisted.internet import reactor
@@ -10,14 +8,8 @@ from ipage.carriers.voice.carrier import voice
 from ipage.interfaces import CarrierDown
 from ipage.testing import Bench
 from ipage.timing import sleep
-from tests.far_sides.voice import start_pbx
+from tests.far_sides.voice import free_udp_port, start_pbx
 from tests.world import free_port, program
-
-
-def free_udp_port():
-    with socket.socket(type=socket.SOCK_DGRAM) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 @pytest.mark.slow
