@@ -10,7 +10,7 @@ import sys
 
 import twisted
 
-from benchmarks import cluster, rates, scale, stalls
+from benchmarks import cluster, rates, scale, smpp, stalls
 from benchmarks.servers import KANNEL, ROOT
 from tests import postgresql
 
@@ -34,6 +34,12 @@ CEILINGS = {
     "last_100": ("  the last 100, ms", 50),
     "report_p99": ("  p99 during a full report, ms", 50),
     "report_megabytes": ("  that report, MB more", 20),
+}
+# Whether receipts come, the window, and the least rate.
+SMPP = {
+    "iPP to SMPP": (False, 10, 1000),
+    "The same with a window of 100": (False, 100, 1000),
+    "The same, until each receipt is stored": (True, 100, 0),
 }
 LOST_NODES = {
     "A killed node's page leaves from another, s": (cluster.take_over, 5),
@@ -62,6 +68,16 @@ async def compare(rounds: int) -> None:
         ratio = statistics.median(ours[name]) / statistics.median(theirs)
         aim = f" of {target} " if target else ""
         show(name, spread(ours[name]), f"{ratio:.2f} x{aim}", ratio >= target)
+
+
+async def send_by_smpp(rounds: int) -> None:
+    for name, (reports, window, least) in SMPP.items():
+        runs = [await smpp.rate(reports=reports, window=window) for _ in range(rounds)]
+        speeds = [speed for speed, _ in runs]
+        aim = f"at least {least}" if least else ""
+        show(name, spread(speeds), aim, statistics.median(speeds) >= least)
+        cost = statistics.median(cost for _, cost in runs)
+        show("  the server's CPU for each, ms", f"{cost:.2f}", "", True)
 
 
 async def weigh() -> None:
@@ -100,7 +116,9 @@ async def lose_a_node() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    parser.add_argument("--only", choices=["rates", "stalls", "cluster", "scale"])
+    parser.add_argument(
+        "--only", choices=["rates", "smpp", "stalls", "cluster", "scale"]
+    )
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
     # As an installed package is.
@@ -113,6 +131,8 @@ def main() -> None:
         if not ((KANNEL / "bearerbox").exists() and postgresql.programs()):
             sys.exit("The rates need Debian's kannel and postgresql.")
         asyncio.run(compare(options.rounds))
+    if options.only in (None, "smpp"):
+        asyncio.run(send_by_smpp(options.rounds))
     if options.only in (None, "stalls"):
         asyncio.run(hold_up())
     if options.only in (None, "cluster"):

@@ -34,11 +34,15 @@ def notes(tx: Transaction, carrier_id: int, prefix: str) -> dict[str, str]:
 
 
 def set_note(tx: Transaction, carrier_id: int, key: str, value: str | None) -> None:
-    tx.run(
-        "DELETE FROM carrier_notes WHERE carrier_id = ? AND key = ?", carrier_id, key
-    )
-    if value is not None:
-        tx.run("INSERT INTO carrier_notes VALUES (?, ?, ?)", carrier_id, key, value)
+    if value is None:
+        sql = "DELETE FROM carrier_notes WHERE carrier_id = ? AND key = ?"
+        tx.run(sql, carrier_id, key)
+    else:
+        sql = """
+            INSERT INTO carrier_notes VALUES (?, ?, ?)
+            ON CONFLICT (carrier_id, key) DO UPDATE SET value = excluded.value
+        """
+        tx.run(sql, carrier_id, key, value)
 
 
 def set_health(

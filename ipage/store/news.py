@@ -112,8 +112,23 @@ def closed(
     return MESSAGES.select(tx, clauses, carrier_id, *parties, since)
 
 
-def add_handover(tx: Transaction, handover: Handover) -> Handover:
-    return evolve(handover, id=_HANDOVERS.insert(tx, [handover])[0])
+def add_handovers(tx: Transaction, handovers: list[Handover]) -> list[int]:
+    return _HANDOVERS.insert(tx, handovers)
+
+
+def overtaken(tx: Transaction, handovers: list[Handover]) -> set[int]:
+    """The ids of the messages for which a receipt or a reply may be here already."""
+    references = [each.reference for each in handovers if each.reference]
+    ids = [each.message_id for each in handovers]
+    carriers = {each.carrier_id for each in handovers}
+    named = f"carrier_id IN ({marks(carriers)}) AND reference IN ({marks(references)})"
+    sql = f"""
+        SELECT reference FROM early_receipts WHERE {named} UNION ALL
+        SELECT reference FROM arrivals WHERE message_id IS NULL AND {named}
+    """
+    heard_of = {row[0] for row in tx.rows(sql, *[*carriers, *references] * 2)}
+    early = {each.message_id for each in handovers if each.reference in heard_of}
+    return early | replies_to(tx, ids).keys()
 
 
 def save_handovers(tx: Transaction, handovers: list[Handover]) -> None:

@@ -103,6 +103,7 @@ class Inbox:
         # In one turn of the reactor, and so in one commit.
         for key in parts:
             self._notes.write_soon(key, {"at": self._context.reactor.seconds()})
+        self._notes.flush()
 
 
 def _waiting(notes: dict[str, Note]) -> dict[str, Note]:

@@ -91,6 +91,9 @@ class Matcher:
     def is_for(self, news: FinalReceipt, address: str) -> bool:
         if news.number.lstrip("+") in ("", address.lstrip("+")):
             return True
+        # Every form of a number ends alike, and this is asked for each open submit.
+        if (ending := news.number[-3:]).isdecimal() and ending != address[-3:]:
+            return False
         return telephone.same_address(news.number, address, self._context.country)
 
     async def match(self, news: FinalReceipt) -> list[Sms]:

@@ -9,6 +9,7 @@ from twisted.logger import Logger
 
 from ipage.carriers.smpp.waiting import Tasks
 from ipage.interfaces import ICarrierContext
+from ipage.toolkit import cancel
 
 _MAX_UNSAVED = 10_000
 
@@ -32,20 +33,36 @@ class Notes:
     def __init__(self, context: ICarrierContext) -> None:
         self._context = context
         self._writes = Tasks(context.reactor)
+        self._timer: Any = None
+        self._queued: dict[str, Note | None] = {}
         self._unsaved: dict[str, Note | None] = {}
 
     async def write(self, key: str, note: Note | None) -> None:
         """None drops it. This raises whatever the mailroom does."""
+        self.flush()
+        await self._store(key, note)
+
+    async def _store(self, key: str, note: Note | None) -> None:
         self._unsaved.pop(key, None)
         await self._context.mailroom.remember(key, _text_of(note))
 
     def write_soon(self, key: str, note: Note | None) -> None:
         """No page waits for this. A later `read` sees it, even if the write fails."""
-        self._writes.start(self._write_or_keep(key, note))
+        if not self._queued:
+            # The server records a send on the next turn. The two then share a sync.
+            self._timer = self._context.reactor.callLater(0, self.flush)
+        self._queued[key] = note
+
+    def flush(self) -> None:
+        """Start the writes that `write_soon` has put off."""
+        cancel(self._timer)
+        queued, self._queued = self._queued, {}
+        for key, note in queued.items():
+            self._writes.start(self._write_or_keep(key, note))
 
     async def _write_or_keep(self, key: str, note: Note | None) -> None:
         try:
-            await self.write(key, note)
+            await self._store(key, note)
         except CancelledError:
             raise
         except Exception as error:
@@ -59,6 +76,7 @@ class Notes:
                 self._unsaved[key] = note
 
     async def read(self, prefix: str) -> dict[str, Note]:
+        self.flush()
         stored = await self._context.mailroom.recall(prefix)
         notes = {key: json.loads(note) for key, note in stored.items()}
         notes |= {k: note for k, note in self._unsaved.items() if k.startswith(prefix)}
@@ -83,6 +101,6 @@ class Notes:
                 await self.write(key, None)
 
     async def finish(self, patience: float) -> None:
-        for key, note in list(self._unsaved.items()):
-            self.write_soon(key, note)
+        self._queued = self._unsaved | self._queued
+        self.flush()
         await self._writes.finish(patience)

@@ -160,6 +160,7 @@ class Outbox:
             notes = (await self._notes.read(f"long/{sms.reference}/")).values()
             if sum(note["event"] == progress for note in notes) < sms.total:
                 return
+        self._notes.flush()
         await self._context.mailroom.receipt(
             Receipt(sms.reference, progress, cause=cause)
         )

@@ -98,11 +98,23 @@ def settle(
         queue.forget_asking(tx, [each.id for each in changed if each.finished])
     if failed := [each.message.id for each in settlements if each.scope]:
         queue.stop_hurrying(tx, failed)
+    handovers = [each.handover for each in settlements if each.handover]
+    ids = iter(news.add_handovers(tx, handovers))
+    overtaken = news.overtaken(tx, handovers) if handovers else set()
     for each, message in zip(settlements, changed, strict=True):
+        may_have_news = message.question is not None
         if each.handover is not None:
             route = failover.routes.get(each.handover.carrier_id)
             same = route.same_address if route else telephone.same_address
-            id = _hand_over(tx, each.message, each.handover, each.news_since, same)
+            id = next(ids)
+            if message.id in overtaken:
+                handover = evolve(each.handover, id=id)
+                _take_early_news(tx, each.message, handover, each.news_since, same)
+            may_have_news |= (
+                message.id in overtaken
+                or each.handover.delivered
+                or each.handover.fragment > 1
+            )
             if (
                 route
                 and message.question
@@ -110,7 +122,7 @@ def settle(
             ):
                 dialogues.add(tx, id)
         wanted = message.id not in asked_back
-        if each.handover is not None or each.message.question is not None:
+        if may_have_news:
             # A receipt or a reply may have come while it was being sent.
             send_on = failover.after_bad_receipt if wanted else None
             message = receipts.advance(tx, message.id, now, send_on) or message
@@ -118,22 +130,20 @@ def settle(
             failover.after_failure(tx, message.but(parts=each.parts), each.scope)
 
 
-def _hand_over(
+def _take_early_news(
     tx: Transaction,
     message: Message,
     handover: Handover,
     since: float,
     same: receipts.SameAddress,
-) -> int:
-    """Record it, with any news that overtook the end of its send. Return its id."""
-    handover = news.add_handover(tx, handover)
+) -> None:
+    """Record the news that overtook the end of a send."""
     if handover.reference:
         for receipt in news.take_early(tx, handover, since):
             handover = receipts.updated(handover, receipt, same)
         news.save_handovers(tx, [handover])
         for arrival in news.early_replies(tx, handover, since):
             replies.attach(tx, arrival, message)
-    return handover.id
 
 
 def _honour_withdrawal(settlement: Settlement, why: str, now: float) -> Message:
