@@ -24,6 +24,8 @@ FAULT_LAG = 3.0
 SNPP_SECONDS, FINISHING_SECONDS = 45, 30
 
 NOTICE = "ipage notice:"
+# The reply that stands for a key.
+KEY_TEXT = "ack"
 
 SUCCESSFUL = {"sent", "delivered", "read"}
 UNSUCCESSFUL = {"failed", "expired", "cancelled"}
@@ -46,7 +48,8 @@ def nothing_is_stored_twice(evidence, pages):
 
 def nothing_is_invented(evidence, pages):
     names = {offer.name for offer in evidence.offers}
-    texts = [each.text for each in (*evidence.arrivals, *evidence.refusals)]
+    texts = [each.text for each in evidence.arrivals]
+    texts += [each.text for each in evidence.refusals if each.text]
     texts += [each["text"] for each in (*evidence.history, *evidence.escalations)]
     for text in texts:
         if name_in(text) not in names and not text.startswith(NOTICE):
@@ -62,7 +65,8 @@ def nothing_is_invented(evidence, pages):
             yield f"{name} has no step {record['step']}"
     written = {reply.text for reply in evidence.replies}
     for each in evidence.inbox:
-        if each["text"] not in written:
+        is_key = each["text"] == KEY_TEXT and each["reply_to"]
+        if each["text"] not in written and not is_key:
             yield f"nobody wrote {each['text']!r}"
 
 
@@ -279,6 +283,37 @@ def replies_are_on_their_pages(evidence, pages):
             yield f"{reply.text!r} answers {page}, but is on {id}"
 
 
+def keys_are_stored_once(evidence, pages):
+    """A kill may lose a key, but not once the caller has said that it was taken."""
+    presses = by_name(evidence.key_presses, lambda press: press.to)
+    for page in pages:
+        own = [press for press in presses[page.offer.name] if press.way in page.ways]
+        stored = sum(r["text"] == KEY_TEXT for m in page.records for r in m["replies"])
+        taken = sum(press.confirmed for press in own)
+        if not taken <= stored <= len(own):
+            yield f"{page} has {stored} keys, of {len(own)} pressed and {taken} taken"
+
+
+def receipts_are_recorded(evidence, pages):
+    """One for an attempt that was left in doubt may not find its page."""
+    for page in pages:
+        reported = [part.arrival.reported for part in page.parts]
+        if "delivered" in page.states and not any(reported):
+            yield f"{page} is recorded as delivered, with no receipt"
+        if "sent" in page.states and reported and all(reported) and not page.marked:
+            yield f"{page} is only recorded as sent, despite its receipts"
+
+
+def news_is_posted(evidence, pages):
+    told = set(evidence.told_queued)
+    for page in pages:
+        if page.offer.listener == "wctp" and page.records:
+            if page.offer.name not in told:
+                yield f"{page} was stored, but its sender's URL was not told"
+        elif page.offer.name in told:
+            yield f"{page} was posted as queued, but is not in the history"
+
+
 def _is_acknowledged(escalation):
     return escalation["state"] == "acknowledged"
 
@@ -340,6 +375,9 @@ RULES = [
     marks_have_causes,
     replies_are_stored_once,
     replies_are_on_their_pages,
+    keys_are_stored_once,
+    receipts_are_recorded,
+    news_is_posted,
     steps_run_once,
     acknowledgements_stop_escalations,
     the_server_keeps_its_head,

@@ -42,6 +42,9 @@ class Recipient:
     def first_way(self):
         return self.steps[0][0]
 
+    def goes_by(self, carrier):
+        return any(way.carrier == carrier for ways in self.steps for way in ways)
+
 
 @define
 class Offer:
@@ -75,12 +78,14 @@ class Arrival:
     A fragment that a far side took.
 
     @ivar confirmed: The far side said so, clearly and in time.
+    @ivar reported: The far side has sent a receipt for it.
     """
 
     way: Way
     text: str
     at: float
     confirmed: bool = False
+    reported: bool = False
 
 
 class Verdict(StrEnum):
@@ -93,7 +98,11 @@ class Verdict(StrEnum):
 
 @frozen
 class Refusal:
-    """A fragment that a far side turned down."""
+    """
+    A fragment that a far side turned down.
+
+    @ivar text: Empty for a call, which is refused before its page is known.
+    """
 
     way: Way
     text: str
@@ -111,6 +120,20 @@ class Reply:
     way: Way
     text: str
     to: str
+
+
+@define
+class KeyPress:
+    """
+    The key that acknowledges, pressed in a call.
+
+    @ivar to: The text that had been heard.
+    @ivar confirmed: The caller then said that it had been taken.
+    """
+
+    way: Way
+    to: str
+    confirmed: bool = False
 
 
 @frozen
@@ -154,6 +177,7 @@ class Conduct:
 @frozen
 class Evidence:
     """
+    @ivar told_queued: The name of each offer for which WCTP's QUEUED was posted.
     @ivar stops: When a server was asked to stop or to reload.
     @ivar history: What ``ipage history --json`` printed at the end. Likewise `inbox`,
         with ``--all``, and `escalations`.
@@ -164,6 +188,8 @@ class Evidence:
     arrivals: list[Arrival] = Factory(list)
     refusals: list[Refusal] = Factory(list)
     replies: list[Reply] = Factory(list)
+    key_presses: list[KeyPress] = Factory(list)
+    told_queued: list[str] = Factory(list)
     acknowledgements: list[Acknowledgement] = Factory(list)
     far_sides: dict[str, Conduct] = Factory(dict)
     crashes: list[Crash] = Factory(list)

@@ -15,16 +15,20 @@ from ipage.testing import (
     HayesModem,
     HttpAnswer,
     OrbcommGateway,
+    SmppServer,
     SnppServer,
     TapAnswer,
     TapTerminal,
+    WctpGateway,
     WebhookReceiver,
 )
 from ipage.timing import Signal
+from tests.far_sides.voice import start_pbx
 from tests.faults.directory import FALLBACKS, PLAIN
 from tests.faults.evidence import Conduct, Verdict
+from tests.faults.pbx import PbxSaboteur
 from tests.faults.phones import Phones
-from tests.faults.sabotage import TIMEOUT, Denial, Saboteur
+from tests.faults.sabotage import TIMEOUT, Denial, Saboteur, SmppSaboteur
 from tests.mail import ScriptedServer, parse, text_of
 from tests.web import url_of
 
@@ -70,6 +74,16 @@ def _xml(tags, code, yes):
     ).data
 
 
+def _smpp_status(status, yes):
+    return (16).to_bytes(4) + yes[4:8] + status.to_bytes(4) + yes[12:16]
+
+
+def _wctp_failure(code, yes):
+    failure = b'<wctp-Failure errorCode="%d" errorText="No"/>' % code
+    body = re.sub(b"<wctp-Success[^>]*>", failure, yes.partition(b"\r\n\r\n")[2])
+    return HttpAnswer.status(200, body, {"Content-Type": "text/xml"}).data
+
+
 class FarSides:
     """@param node: The one that has the serial ports."""
 
@@ -92,6 +106,10 @@ class FarSides:
         self._webhook()
         self._ddm()
         self._orbcomm()
+        self._smsc = self._smpp()
+        self._calling_gateway = self._wctp("wctp")
+        self._polled_gateway = self._wctp("wctp-polled", poll_interval=0.5)
+        self._voice()
 
     def carriers(self, edition):
         """Their tables, which differ by edition so that a reload restarts them."""
@@ -106,6 +124,18 @@ class FarSides:
             each.calm = True
         self._phones.put_down()
 
+    async def call_back(self, world):
+        """Post to this server whatever news no server has taken yet."""
+        gateway = self._calling_gateway
+        gateway.callback_url = f"http://127.0.0.1:{world.ports['http']}/callbacks/wctp"
+        await gateway.post_queue()
+
+    @property
+    def news_waiting(self):
+        """How many receipts and replies no server has taken."""
+        gateways = self._calling_gateway, self._polled_gateway
+        return self._smsc.unacknowledged + sum(len(each.queue) for each in gateways)
+
     def start_outage(self, random):
         random.choice(self._saboteurs).start_outage(random.uniform(1, 6))
 
@@ -116,14 +146,15 @@ class FarSides:
             saboteur.confirming = confirming
         await confirming.wait(1)
 
-    def _saboteur(self, name, simulator, taken, denials):
+    def _saboteur(self, name, *arguments, kind=Saboteur):
         random = Random(f"{self._seed} {name}")
-        saboteur = Saboteur(name, self._evidence, random, simulator, taken, denials)
+        saboteur = kind(name, self._evidence, random, *arguments)
         self._saboteurs.append(saboteur)
         return saboteur
 
     def _add(self, name, **keys):
-        self._evidence.far_sides[name] = Conduct(keys.get("connections", 1))
+        at_once = keys.get("connections") or keys.get("window") or keys.get("calls", 1)
+        self._evidence.far_sides[name] = Conduct(at_once)
         table = {"name": name, "type": name, "max_length": MAX_LENGTH, **keys}
         self._carriers[name] = {**table, "fallback": FALLBACKS.get(name)}
 
@@ -261,3 +292,54 @@ class FarSides:
         login = {"login": gateway.login, "password": gateway.password}
         url = url_of(self._world, saboteur)
         self._add("orbcomm", url=url, node=self._node, **login, **_HTTP)
+
+    def _smpp(self):
+        smsc = SmppServer(reactor, repeat_time=0.5)
+        denials = _denials(
+            _smpp_status, later=[0x14, 0x58], never=[0x65], no_such_address=[0x0B]
+        )
+        taken = _news(smsc.sent, _SMS)
+        saboteur = self._saboteur("smpp", smsc, taken, denials, kind=SmppSaboteur)
+
+        def show(arrival):
+            self._phones.show(arrival, smsc.reply)
+            self._phones.report(arrival, partial(smsc.report, smsc.sent[-1]))
+
+        saboteur.show = show
+        self._add(
+            "smpp",
+            endpoint=self._world.listen(saboteur),
+            system_id=smsc.system_id,
+            password=smsc.password,
+            sender="Ward",
+            window=3,
+            timeout=TIMEOUT,
+            throttle_delay=0.1,
+            reconnect_delay=0.1,
+        )
+        self._evidence.far_sides["smpp"].resumes = True
+        return smsc
+
+    def _wctp(self, name, **keys):
+        gateway = WctpGateway(reactor)
+        denials = _denials(
+            _wctp_failure, later=[604], never=[400, 411], no_such_address=[403]
+        )
+        saboteur = self._saboteur(name, gateway, _news(gateway.messages), denials)
+
+        def show(arrival):
+            index = len(gateway.messages) - 1
+            self._phones.show(arrival, lambda _, text: gateway.reply(text, index))
+            self._phones.report(arrival, partial(gateway.deliver, index))
+
+        saboteur.show = show
+        login = {"sender": gateway.sender, "password": gateway.password}
+        url = url_of(self._world, saboteur)
+        self._add(name, type="wctp", url=url, **login, **keys, **_HTTP)
+        return gateway
+
+    def _voice(self):
+        pbx, keys = start_pbx(self._world)
+        self._saboteur("voice", pbx, kind=PbxSaboteur)
+        timers = {"timeout": TIMEOUT, "ring_timeout": TIMEOUT, "key_timeout": 0.3}
+        self._add("voice", **keys | timers, calls=3)

@@ -25,7 +25,7 @@ class Fork:
         self._file.touch()
         self._process = _CONTEXT.Process(
             target=programs.enter,
-            args=(program, arguments, world.folder, self._file),
+            args=(program, arguments, world.folder, dict(os.environ), self._file),
             daemon=True,
         )
         self._process.start()

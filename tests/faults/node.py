@@ -15,13 +15,14 @@ READY = "ipage is ready"
 class Node:
     """
     @param program: `programs.server`, or a broken one.
+    @param news_url: Where it posts news for WCTP's sender.
     @ivar senders: Its clients.
     @ivar started_at: When its present process started.
     @ivar start_up: How many seconds the last whole start took.
     @ivar accepted_at: When its present process last accepted a page, or 0.
     """
 
-    def __init__(self, name, world, far_sides, senders, evidence, program):
+    def __init__(self, name, world, far_sides, senders, evidence, program, news_url):
         self.name = name
         self.world = world
         self.senders = senders
@@ -29,6 +30,7 @@ class Node:
         self._far_sides = far_sides
         self._evidence = evidence
         self._program = program
+        self._news_url = news_url
         self._edition = 0
         self._process = None
         world.on_clean_up(lambda: Deferred.fromCoroutine(self._abandon()))
@@ -38,7 +40,7 @@ class Node:
             *self._far_sides.carriers(self._edition),
             devices=self._far_sides.devices,
             server={"node": self.name},
-            **self.senders.tables(self._edition),
+            **self.senders.tables(self._edition, self._news_url),
         )
 
     def start(self):

@@ -98,6 +98,7 @@ def pages_in(evidence):
     records = by_name(evidence.history, lambda record: record["text"])
     arrivals = by_name(evidence.arrivals, lambda arrival: arrival.text)
     refusals = by_name(evidence.refusals, lambda refusal: refusal.text)
+    calls = {each for each in refusals[None] if not each.text}
     return [
         Page(
             offer,
@@ -105,7 +106,7 @@ def pages_in(evidence):
             ways,
             [each for each in records[offer.name] if each["step"] == step],
             [_part(each) for each in arrivals[offer.name] if each.way in ways],
-            [each for each in refusals[offer.name] if each.way in ways],
+            [each for each in (*refusals[offer.name], *calls) if each.way in ways],
         )
         for offer in evidence.offers
         for step, ways in enumerate(offer.to.steps, int(offer.to.is_policy))

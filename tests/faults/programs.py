@@ -10,7 +10,8 @@ from twisted.scripts import twistd
 from ipage.cli import main
 
 
-def enter(program, arguments, folder, output):
+def enter(program, arguments, folder, environment, output):
+    os.environ.update(environment)
     os.chdir(folder)
     with output.open("ab") as file:
         for stream in (sys.stdout, sys.stderr):

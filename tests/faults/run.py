@@ -18,12 +18,14 @@ from ipage.timing import sleep
 from tests import postgresql
 from tests.faults import directory, programs
 from tests.faults.blows import Striker
-from tests.faults.directory import PLAIN, POLICY, RECIPIENTS
+from tests.faults.directory import PLAIN, POLICIES, RECIPIENTS
 from tests.faults.evidence import Evidence, Offer, Told
 from tests.faults.far_sides import FarSides
 from tests.faults.fork import Fork
 from tests.faults.node import Node
+from tests.faults.pages import name_in
 from tests.faults.senders import BATCHES, CUT_OFF, RETRYING, Senders, can_ask, can_page
+from tests.wctp_sender import NewsServer, in_short
 from tests.world import World
 
 # Seconds for the queue to empty, or to get shorter. A dead node's sends wait 30.
@@ -50,10 +52,12 @@ class Run:
         self._spool = world.folder / "spool"
         self._far_sides = far_sides = FarSides(world, self.evidence, seed, "a")
         worlds = _on_postgresql(world) if cluster else {"a": world}
+        self._news_server = NewsServer(world)
+        url = self._news_server.url
         self._nodes = []
         for name, each in worlds.items():
             senders = Senders(each, PLAIN, RECIPIENTS, self._spool)
-            node = Node(name, each, far_sides, senders, self.evidence, server)
+            node = Node(name, each, far_sides, senders, self.evidence, server, url)
             node.configure()
             self._nodes.append(node)
         directory.add_to(world)
@@ -70,20 +74,21 @@ class Run:
             for listener in self._nodes[0].senders.by_listener
             for number in range(_CLIENTS.get(listener, 1))
         ]
-        others = self._acknowledge(), self._outages(), self._watch_backlog()
-        clients += map(Deferred.fromCoroutine, others)
+        others = self._acknowledge, self._outages, self._call_back, self._watch_backlog
+        clients += [Deferred.fromCoroutine(other()) for other in others]
         try:
             await self.striker.strike_until(enough, pace)
         finally:
             self._calm = True
             self._far_sides.calm_down()
         # Nobody is left to acknowledge this one, so it runs every step.
-        last = self._offer("api", Random(self._seed), [POLICY])
+        last = self._offer("api", Random(self._seed), POLICIES)
         await self._nodes[0].senders.by_listener["api"](last)
         await gatherResults(clients, consumeErrors=True).addTimeout(PATIENCE, reactor)
         await self._drain(patience)
         for node in self._nodes:
             await node.stop()
+        self.evidence.told_queued.extend(self._told_queued())
         self.evidence.history.extend(await self._ask("history"))
         self.evidence.inbox.extend(await self._ask("inbox", "--all"))
         self.evidence.escalations.extend(await self._ask("escalation", "list", _ALL))
@@ -117,8 +122,8 @@ class Run:
         asks = can_ask(listener, to)
         # At most 200 characters, which is all that is kept of an alert's summary.
         length = random.choice([1, 2, 3, 4, 5, 6, 11, 17])
-        if asks or to.is_policy:
-            # One fragment has both its name and the code to reply with.
+        if asks or to.is_policy or to.goes_by("voice"):
+            # One fragment has its name and the code to reply with, or is one call.
             length = min(length, 3)
         text = " ".join(f"{name}w{n}" for n in range(length))
         offer = Offer(name, listener, to, text, random.randint(1, 6), asks)
@@ -142,6 +147,12 @@ class Run:
             self._far_sides.start_outage(random)
             await sleep(reactor, random.uniform(1, 4))
 
+    async def _call_back(self):
+        random = Random(f"{self._seed} callbacks")
+        while not self._calm:
+            await self._far_sides.call_back(random.choice(self._nodes).world)
+            await sleep(reactor, 1)
+
     async def _watch_backlog(self):
         """A long run must not outpace its slowest carrier, or a slow machine."""
         while not self._calm:
@@ -151,7 +162,14 @@ class Run:
     async def _drain(self, patience):
         """What is left when this gives up is for the checker to find."""
         # In this order, since each can add to those after it.
-        for unfinished in (self._files, self._escalations, self._pages, self._replies):
+        for unfinished in (
+            self._files,
+            self._escalations,
+            self._pages,
+            self._receipts,
+            self._replies,
+            self._posts,
+        ):
             before, deadline = None, None
             while left := await unfinished():
                 if left != before:
@@ -169,6 +187,22 @@ class Run:
 
     async def _pages(self):
         return [each["id"] for each in await self._ask("queue", "--first=10000")]
+
+    async def _receipts(self):
+        await self._far_sides.call_back(self._nodes[0].world)
+        return self._far_sides.news_waiting
+
+    async def _posts(self):
+        stored = {name_in(each["text"]) for each in await self._ask("history")}
+        asked = {o.name for o in self.evidence.offers if o.listener == "wctp"}
+        return asked & stored - set(self._told_queued())
+
+    def _told_queued(self):
+        return [
+            news.find(".//wctp-ResponseHeader").get("responseToMessageID")
+            for news in self._news_server.taken
+            if in_short(news) == "QUEUED"
+        ]
 
     async def _replies(self):
         stored = {each["text"] for each in await self._ask("inbox", "--all")}

@@ -81,16 +81,21 @@ class Saboteur(WrappingFactory):
 
     def judge(self, arrival):
         """Note a page as taken or not. Return its `Denial`, if it has one."""
-        self._last_address = arrival.way.address
-        denial = self._denial_for(arrival.way)
+        denial = self.refuse(arrival.way, arrival.text)
         if denial is None:
             self._evidence.arrivals.append(arrival)
             self.show(arrival)
+        return denial
+
+    def refuse(self, way, text):
+        """Perhaps turn a page down. If so, note that and return the `Denial`."""
+        self._last_address = way.address
+        denial = self._denial_for(way)
+        if denial is None:
             return None
-        if arrival.way.address in SPARED:
+        if way.address in SPARED and denial.verdict is not Verdict.LATER:
             denial = self._saying(Verdict.LATER)
-        refusal = Refusal(arrival.way, arrival.text, denial.verdict)
-        self._evidence.refusals.append(refusal)
+        self._evidence.refusals.append(Refusal(way, text, denial.verdict))
         return denial
 
     def _denial_for(self, way):
@@ -116,6 +121,11 @@ class Saboteur(WrappingFactory):
 
     def _happens(self, chance):
         return not self.calm and self.random.random() < chance
+
+
+class SmppSaboteur(Saboteur):
+    def buildProtocol(self, addr):
+        return _SmppLine(self, self.wrappedFactory.buildProtocol(addr))
 
 
 class _Line(ProtocolWrapper):
@@ -193,3 +203,40 @@ class _Line(ProtocolWrapper):
         action(*args)
         delay = self._steps[0][0] if self._steps else None
         self._timer = None if delay is None else reactor.callLater(delay, self._step)
+
+
+class _SmppLine(_Line):
+    """
+    Several requests are open at once, so a fault applies to one response.
+
+    What the SMSC delivers is spoiled only with the whole connection, after which it is
+    presented again.
+    """
+
+    def dataReceived(self, data):
+        if self._fault != "drop":
+            ProtocolWrapper.dataReceived(self, data)
+
+    def write(self, packet):
+        if self._fault == "drop":
+            return
+        random, answered = self.factory.random, []
+        is_response = packet[4] & 0x80
+        for arrival in self.factory.offered() if is_response else ():
+            if denial := self.factory.judge(arrival):
+                packet = denial.rewrite(packet)
+            else:
+                answered.append(arrival)
+        fault = self.factory.choose_fault(bool(answered)) if is_response else "none"
+        if fault == "late":
+            self._after(TIMEOUT * random.uniform(1, 1.5), self._answer, packet, [])
+        elif fault == "none":
+            delay = random.uniform(0, 0.03) if answered else 0
+            self._after(delay, self._answer, packet, answered)
+        elif fault != "hang":
+            self._fault = "drop"
+            if fault == "garble":
+                noise = bytes(random.choices(_NOISE, k=len(packet)))
+                self._after(0, self.transport.write, noise)
+            # A reset could overtake the responses that went before.
+            self._after(TIMEOUT / 4, self.factory.drop, self.transport)

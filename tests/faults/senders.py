@@ -4,6 +4,7 @@ import json
 from contextlib import asynccontextmanager, suppress
 from email.utils import formatdate
 from urllib.parse import urlencode
+from xml.etree.ElementTree import fromstring
 
 from twisted.internet import reactor
 from twisted.internet.defer import CancelledError, Deferred, TimeoutError
@@ -12,9 +13,9 @@ from twisted.internet.error import ConnectError
 from twisted.web.client import RequestTransmissionFailed, ResponseFailed
 
 from ipage.timing import sleep
-from tests import panel, snmp
+from tests import panel, snmp, wctp_sender
 from tests.api import Api
-from tests.faults.directory import CAN_BE_ASKED
+from tests.faults.directory import CAN_BE_ASKED, never_fails
 from tests.faults.evidence import Acknowledgement, Told
 from tests.peers import PASSWORD, IppPeer, SnppPeer
 from tests.world import free_port
@@ -26,12 +27,15 @@ CUT_OFF = AssertionError, ConnectError, RequestTransmissionFailed, ResponseFaile
 BATCHES = {"ipp": 6, "api": 4}
 # These let the server know a request that is made again, so they are repeated until
 # they are answered. The others are not, so that any second copy is the server's fault.
-RETRYING = {"api", "smtp", "snmp"}
+RETRYING = {"api", "smtp", "snmp", "wctp"}
 
 
 def can_page(listener, recipient):
     if listener == "ipp":
         return recipient.is_address
+    if listener == "wctp":
+        # A repeat of one that has failed rightly pages again.
+        return never_fails(recipient)
     # SNPP's 250 would not mean "sent", and an alert would join another's escalation.
     return not (recipient.is_policy and listener in ("snpp", "alertmanager"))
 
@@ -66,13 +70,15 @@ class Senders:
             "api": self._api,
             "alertmanager": self._alertmanager,
             "sendsms": self._sendsms,
+            "wctp": self._wctp,
+            "wctp-client": self._wctp_client,
             "smtp": self._smtp,
             "snmp": self._snmp,
             "tap": self._tap,
             "files": self._files,
         }
 
-    def tables(self, edition=0):
+    def tables(self, edition=0, news_url=None):
         """For `World.configure`. They differ by edition, so a reload restarts them."""
         ports, limit = self._world.ports, {"max_connections": 1000 + edition}
 
@@ -90,10 +96,11 @@ class Senders:
             | traps,
             {"type": "files", "path": self._spool, "settle": 2 + edition % 2},
         ]
+        hosts = news_url and [{"account": "ops", "news_url": news_url}]
         return {
             "ipp": limit,
             "snpp": {"carrier": None, **limit},
-            "http": {"alerts": {"template": "{summary}"}, **limit},
+            "http": {"alerts": {"template": "{summary}"}, "wctp_host": hosts} | limit,
             "listeners": [{"account": "ops", **each} for each in others],
         }
 
@@ -189,6 +196,21 @@ class Senders:
         login = {"username": "ops", "password": PASSWORD}
         query = urlencode({**login, "to": offer.to.name, "text": offer.text})
         await self._http([offer], "GET", f"/cgi-bin/sendsms?{query}")
+
+    async def _wctp(self, offer):
+        controls = {"id": offer.name, "notifyWhenQueued": "true"}
+        await self._submit(offer, wctp_sender.request, **controls)
+
+    async def _wctp_client(self, offer):
+        await self._submit(offer, wctp_sender.client_message)
+
+    async def _submit(self, offer, write, **controls):
+        body = write(offer.to.name, offer.text, allowTruncation="false", **controls)
+        reply = await Api(self._world, None).raw("POST", "/wctp", body)
+        if reply.status != 503:
+            code = wctp_sender.code_of(fromstring(reply.body))
+            if code != 604:
+                offer.hear(Told.ACCEPTED if code == 200 else Told.FAILED)
 
     async def _smtp(self, offer):
         header = f"Message-ID: <{offer.name}@example.com>\r\nDate: {self._date}\r\n"

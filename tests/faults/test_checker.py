@@ -11,6 +11,7 @@ from tests.faults.evidence import (
     Conduct,
     Crash,
     Evidence,
+    KeyPress,
     Offer,
     Recipient,
     Refusal,
@@ -96,6 +97,23 @@ class Story:
                 self.evidence.history[id - 1]["replies"].append(shown)
         return self
 
+    def press(self, confirmed=True):
+        self.evidence.key_presses.append(KeyPress(PAGER, SECOND, confirmed))
+        return self
+
+    def report(self, *indexes):
+        for index in indexes:
+            self.evidence.arrivals[index].reported = True
+        return self
+
+    def through(self, listener):
+        self.evidence.offers[0].listener = listener
+        return self
+
+    def post_queued(self):
+        self.evidence.told_queued.append("p1")
+        return self
+
     def escalation(self, state, step):
         id = 1001 + len(self.evidence.escalations)
         record = {"id": id, "text": "p1w0 p1w1 p1w2", "state": state, "step": step}
@@ -137,8 +155,7 @@ def to_ann(texts=(), **record):
 
 def refused_at_first_way(listener="snpp"):
     story = to_ann(told=Told.FAILED, state="failed", finished_at=printed(11))
-    story.evidence.offers[0].listener = listener
-    return story.refuse(PAGER)
+    return story.through(listener).refuse(PAGER)
 
 
 def question():
@@ -186,6 +203,12 @@ SOUND = {
     ),
     "answered": question().reply(1),
     "answered after it had moved on": question().move(PHONE).reply(None),
+    "a call refused": Story([], state="failed").refuse(PAGER, text=""),
+    "a key taken": Story().press().store("ack", 1),
+    "a key lost to a kill": Story().press(confirmed=False),
+    "delivered": Story(state="delivered").report(0, 1),
+    "half delivered": Story().report(0),
+    "news posted": Story().through("wctp").post_queued(),
     "exhausted": escalated([1, 2, 3]),
     "acknowledged by API": escalated([1, 2], "acknowledged").acknowledge(2),
     "acknowledged by reply": escalated([1], "acknowledged").reply(1, way=PHONE),
@@ -208,6 +231,7 @@ BROKEN = {
         Story([*WHOLE, "noise"]),
         Story().record("p9w0"),
         Story().store("noise", None),
+        Story().store("ack", None),
         escalated([1, 2, 3]).record("p1w0 p1w1 p1w2"),
     ],
     "pages_keep_to_their_ways": [
@@ -224,7 +248,12 @@ BROKEN = {
         to_ann(state="queued").refuse(PAGER, verdict=Verdict.LATER),
         escalated([1], "open"),
     ],
-    "sent_means_received": [Story([]), Story([FIRST]), Story([], state="delivered")],
+    "sent_means_received": [
+        Story([]),
+        Story([FIRST]),
+        Story([], state="read"),
+        Story([FIRST], state="delivered").report(0),
+    ],
     "senders_are_told_the_truth": [
         Story(told=Told.FAILED),
         Story([], Told.SENT, state="failed").refuse(PAGER),
@@ -285,6 +314,16 @@ BROKEN = {
         question().add("p2", "p2w0", ["p2w0"]).reply(2),
         question().add("p2", "p2w0", ["p2w0"]).move(PHONE).reply(2),
         escalated([1, 2], "acknowledged").reply(2, way=PHONE, at=22),
+    ],
+    "keys_are_stored_once": [
+        Story().press(),
+        Story().store("ack", 1),
+        Story().press().store("ack", 1, 1),
+    ],
+    "receipts_are_recorded": [Story().report(0, 1), Story(state="delivered")],
+    "news_is_posted": [
+        Story().through("wctp"),
+        Story([], Told.NOTHING, state=None).through("wctp").post_queued(),
     ],
     "steps_run_once": [
         escalated([1, 2, 2, 3]),

@@ -49,7 +49,7 @@ async def test_every_promise_holds_under_faults(world, database):
 
     # The run must have given the rules something to judge.
     pages = pages_in(evidence)
-    assert len({each.listener for each in evidence.offers if each.accepted}) == 10
+    assert len({each.listener for each in evidence.offers if each.accepted}) == 12
     assert {each.way.carrier for each in evidence.arrivals} == set(evidence.far_sides)
     assert len(evidence.crashes) >= 3
     assert run.striker.kills["under load"] >= 2
