@@ -42,7 +42,7 @@ def nothing_is_lost(evidence, pages):
 
 def nothing_is_stored_twice(evidence, pages):
     for page in pages:
-        if len(page.records) > 1 and not page.step:
+        if len(page.records) > 1 and not (page.step or page.was_tried_afresh):
             yield f"{page} is in the history more than once"
 
 
@@ -164,8 +164,13 @@ def _ways_left(page):
     ]
 
 
+def _tried_once(pages):
+    """Far sides cannot tell the fragments of a fresh try from the first one's."""
+    return [page for page in pages if not page.was_tried_afresh]
+
+
 def fragments_keep_their_order(evidence, pages):
-    for page in pages:
+    for page in _tried_once(pages):
         for copy in page.copies:
             numbers = [part.number for part in copy]
             if any(b - a not in (0, 1) for a, b in pairwise([0, *numbers])):
@@ -188,7 +193,7 @@ def fragments_keep_their_text(evidence, pages):
 
 
 def duplicates_are_marked(evidence, pages):
-    for page in pages:
+    for page in _tried_once(pages):
         if any(repeats_in(page.parts)) and not page.marked:
             yield f"{page} arrived twice, and is not marked"
 
@@ -200,7 +205,7 @@ def duplicates_were_in_flight(evidence, pages):
     exception is the start of a text whose rest had to go to another address.
     """
     repeats = []
-    for page in pages:
+    for page in _tried_once(pages):
         runs = [[p for p in copy if p.number < p.count] for copy in page.copies]
         runs.append([part for part in page.parts if part.number == part.count])
         repeats += [(*pair, page) for parts in runs for pair in repeats_in(parts)]
@@ -296,7 +301,7 @@ def keys_are_stored_once(evidence, pages):
 
 def receipts_are_recorded(evidence, pages):
     """One for an attempt that was left in doubt may not find its page."""
-    for page in pages:
+    for page in _tried_once(pages):
         reported = [part.arrival.reported for part in page.parts]
         if "delivered" in page.states and not any(reported):
             yield f"{page} is recorded as delivered, with no receipt"

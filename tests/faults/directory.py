@@ -99,11 +99,6 @@ RECIPIENTS = [
 CAN_BE_ASKED = {"Di", "Ed", "Gus", "Hal", "Jo"}
 
 
-def never_fails(recipient):
-    ways = recipient.steps[0]
-    return not recipient.is_policy and any(way.address in SPARED for way in ways)
-
-
 def add_to(world):
     ops = "--account", "ops"
     for name, (first, *further) in _CONTACTS.items():

@@ -3,6 +3,8 @@
 import re
 from collections import defaultdict, namedtuple
 from datetime import datetime
+from itertools import pairwise
+from operator import itemgetter
 
 from attrs import frozen
 
@@ -13,6 +15,7 @@ READ_LAG = 1.0
 # The commands print whole seconds.
 ROUNDING = 1.0
 
+_TRY_AFRESH = {"smtp", "snmp", "wctp"}
 _FRAGMENT = re.compile(
     r"(?:\(Part (\d+) of (\d+)\) )?(.*?)"
     r"(?: \(ack \d+\)|\sReply ack \d+|\sReply \d+ and your answer)?",
@@ -46,6 +49,21 @@ class Page:
     @property
     def states(self):
         return {each["state"] for each in self.records}
+
+    @property
+    def was_tried_afresh(self):
+        """It had failed when its sender repeated it, and that rightly pages again."""
+        records = sorted(self.records, key=itemgetter("id"))
+        return (
+            len(records) > 1
+            and self.offer.listener in _TRY_AFRESH
+            and all(
+                old["state"] == "failed"
+                and seconds(old["finished_at"])
+                <= seconds(new["received_at"]) + ROUNDING
+                for old, new in pairwise(records)
+            )
+        )
 
     @property
     def marked(self):

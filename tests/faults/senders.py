@@ -15,7 +15,7 @@ from twisted.web.client import RequestTransmissionFailed, ResponseFailed
 from ipage.timing import sleep
 from tests import panel, snmp, wctp_sender
 from tests.api import Api
-from tests.faults.directory import CAN_BE_ASKED, never_fails
+from tests.faults.directory import CAN_BE_ASKED
 from tests.faults.evidence import Acknowledgement, Told
 from tests.peers import PASSWORD, IppPeer, SnppPeer
 from tests.world import free_port
@@ -33,9 +33,6 @@ RETRYING = {"api", "smtp", "snmp", "wctp"}
 def can_page(listener, recipient):
     if listener == "ipp":
         return recipient.is_address
-    if listener == "wctp":
-        # A repeat of one that has failed rightly pages again.
-        return never_fails(recipient)
     # SNPP's 250 would not mean "sent", and an alert would join another's escalation.
     return not (recipient.is_policy and listener in ("snpp", "alertmanager"))
 

@@ -158,6 +158,11 @@ def refused_at_first_way(listener="snpp"):
     return story.through(listener).refuse(PAGER)
 
 
+def tried_afresh(listener="snmp", at=12):
+    story = Story([FIRST], state="failed", finished_at=printed(11)).through(listener)
+    return story.refuse(PAGER).record("p1w0 p1w1 p1w2", received_at=printed(at))
+
+
 def question():
     return Story(to=ANN, asks=True)
 
@@ -203,6 +208,7 @@ SOUND = {
     ),
     "answered": question().reply(1),
     "answered after it had moved on": question().move(PHONE).reply(None),
+    "repeated by its sender after it failed": tried_afresh().arrive(PAGER, WHOLE),
     "a call refused": Story([], state="failed").refuse(PAGER, text=""),
     "a key taken": Story().press().store("ack", 1),
     "a key lost to a kill": Story().press(confirmed=False),
@@ -225,7 +231,12 @@ BROKEN = {
         Story(told=Told.NOTHING, state=None),
         Story([], to=NIGHT, state=None),
     ],
-    "nothing_is_stored_twice": [Story().record("p1w0 p1w1 p1w2")],
+    "nothing_is_stored_twice": [
+        Story().record("p1w0 p1w1 p1w2"),
+        Story().through("snmp").record("p1w0 p1w1 p1w2"),
+        tried_afresh(at=5).arrive(PAGER, [SECOND]),
+        tried_afresh("api").arrive(PAGER, [SECOND]),
+    ],
     "nothing_is_invented": [
         Story([*WHOLE, "p9w0"]),
         Story([*WHOLE, "noise"]),
