@@ -311,12 +311,11 @@ def receipts_are_recorded(evidence, pages):
 
 def news_is_posted(evidence, pages):
     told = set(evidence.told_queued)
-    for page in pages:
-        if page.offer.listener == "wctp" and page.records:
-            if page.offer.name not in told:
-                yield f"{page} was stored, but its sender's URL was not told"
-        elif page.offer.name in told:
-            yield f"{page} was posted as queued, but is not in the history"
+    stored = {p.offer.name for p in pages if p.offer.listener == "wctp" and p.records}
+    for name in stored - told:
+        yield f"{name} was stored, but its sender's URL was not told"
+    for name in told - stored:
+        yield f"{name} was posted as queued, but is not in the history"
 
 
 def _is_acknowledged(escalation):

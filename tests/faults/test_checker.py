@@ -215,6 +215,9 @@ SOUND = {
     "delivered": Story(state="delivered").report(0, 1),
     "half delivered": Story().report(0),
     "news posted": Story().through("wctp").post_queued(),
+    "news of a policy posted": (
+        escalated([1], "acknowledged").through("wctp").post_queued()
+    ),
     "exhausted": escalated([1, 2, 3]),
     "acknowledged by API": escalated([1, 2], "acknowledged").acknowledge(2),
     "acknowledged by reply": escalated([1], "acknowledged").reply(1, way=PHONE),
