@@ -28,12 +28,14 @@ _MAX_DOUBTS = 20
 @frozen(kw_only=True)
 class FinalReceipt:
     """
+    @ivar place: Where it has the id: "option" or "text".
     @ivar number: The phone's, if the receipt gives it.
     @ivar digest: The same for a repeat of it.
     @ivar at: When it came.
     """
 
     id: str
+    place: str
     as_given: bool
     number: str
     progress: str
@@ -47,7 +49,10 @@ class Undecided(Exception):
 
 
 class Matcher:
-    """@ivar forms: Those that the SMSC may be using. Empty if it has used several."""
+    """
+    @ivar forms: For each place that an id can have in a receipt, those that the SMSC
+        may be using there. Empty if it has used several.
+    """
 
     def __init__(
         self,
@@ -56,12 +61,13 @@ class Matcher:
         notes: Notes,
         outbox: Outbox,
     ) -> None:
-        self.forms = ID_FORMS
+        forms = ID_FORMS
         if settings.receipt_ids != "auto":
-            self.forms = frozenset([settings.receipt_ids])
+            forms = frozenset([settings.receipt_ids])
+        self.forms = {"option": forms, "text": forms}
         self._learns = settings.receipt_ids == "auto"
         self._has_long_ids = False
-        self._key = f"forms/{digest(settings.endpoint, settings.system_id)}"
+        self._key = f"forms/{digest(settings.endpoint, settings.system_id)}/"
         self._context = context
         self._notes = notes
         self._outbox = outbox
@@ -69,24 +75,28 @@ class Matcher:
     @property
     def minds_doubt(self) -> bool:
         """Whether the receipt of an SMS in doubt could be taken for another's."""
-        return len(self.forms) != 1 and not self._has_long_ids
+        unsettled = any(len(forms) != 1 for forms in self.forms.values())
+        return unsettled and not self._has_long_ids
 
     async def load(self) -> None:
         """Take in what an earlier run, or another node, has found out."""
         if self._learns:
-            for note in (await self._notes.read(self._key)).values():
-                self._narrow(note["forms"])
+            for key, note in (await self._notes.read(self._key)).items():
+                self._narrow(key.removeprefix(self._key), note["forms"])
 
     def id_given(self, id: str) -> None:
         self._has_long_ids = len(receipt.plain(id)) >= _LONG_ALONE
-        if len(self.forms) > 1:
-            self._narrow(receipt.forms_for(id))
+        possible = receipt.forms_for(id)
+        for place, forms in self.forms.items():
+            if len(forms) > 1:
+                self._narrow(place, possible)
 
-    def _narrow(self, possible: Iterable[IdForm]) -> None:
-        if (forms := self.forms.intersection(possible)) != self.forms:
-            self.forms = forms
+    def _narrow(self, place: str, possible: Iterable[IdForm]) -> None:
+        forms = self.forms[place].intersection(possible)
+        if self._learns and forms != self.forms[place]:
+            self.forms[place] = forms
             note = {"at": self._context.reactor.seconds(), "forms": sorted(forms)}
-            self._notes.write_soon(self._key, note)
+            self._notes.write_soon(self._key + place, note)
 
     def is_for(self, news: FinalReceipt, address: str) -> bool:
         if news.number.lstrip("+") in ("", address.lstrip("+")):
@@ -104,11 +114,14 @@ class Matcher:
         """
         readings = receipt.readings(news.id)
         if news.as_given:
-            return _only(await self._sent_as(readings["same"], news), news)
-        forms = [form for form in self.forms or ID_FORMS if form in readings]
+            found = await self._sent_as(readings["same"], news)
+            if found or len(readings["same"]) < _LONG:
+                return _only(found, news)
+        # An id that the SMSC's form cannot give has not been converted.
+        forms = [*readings.keys() & (self.forms[news.place] or ID_FORMS)] or ["same"]
         ids = {readings[form] for form in forms}
         if len(ids) == 1 and (found := await self._sent_as(ids.pop(), news)):
-            self._narrow(forms)
+            self._narrow(news.place, forms)
             return _only(found, news)
         return await self._match_in_any_form(news, readings) if self._learns else []
 
@@ -126,12 +139,12 @@ class Matcher:
             for form in found.keys() - possible:
                 if await self._may_be_in_doubt(readings[form], len(in_doubt)):
                     possible.add(form)
-        likely = possible & (self.forms or ID_FORMS)
+        likely = possible & (self.forms[news.place] or ID_FORMS)
         if is_long:
             likely = likely or possible
         elif not likely or not (news.number or "same" in likely):
             return []
-        self._narrow(possible)
+        self._narrow(news.place, possible)
         if len({readings[form] for form in likely}) > 1:
             raise Undecided
         return _only(found[min(likely)], news)

@@ -61,7 +61,7 @@ class Receipts:
         self._outbox = outbox
         self._matcher = matcher
         self._unmatched: dict[str, _Unmatched] = {}
-        self._forms = matcher.forms
+        self._forms = dict(matcher.forms)
         self._added = Signal(context.reactor)
         self._warn_after = 0.0
 
@@ -109,6 +109,7 @@ class Receipts:
             )
         return FinalReceipt(
             id=report.id,
+            place="option" if report.in_option else "text",
             as_given=report.as_given,
             number=number,
             progress=_FINAL[report.state],
@@ -154,7 +155,7 @@ class Receipts:
 
     async def _try_again(self) -> None:
         if self._forms != self._matcher.forms:
-            self._forms = self._matcher.forms
+            self._forms = dict(self._matcher.forms)
             for held in self._unmatched.values():
                 held.due = 0
         oldest = self._context.reactor.seconds() - UNMATCHED_SECONDS

@@ -18,6 +18,8 @@ from ipage.wire.smpp.pdu import Command, Pdu
 
 # After so many pauses with nothing taken, it is more than a limit on the rate.
 _FRUITLESS_PAUSES = 3
+# After so many submits in a row with no response, keep-alives prove nothing.
+_UNANSWERED = 3
 
 _UNBOUND = (status.NOT_BOUND, status.ALREADY_BOUND)
 _BAD_LOGIN = (status.BIND_FAILED, status.BAD_PASSWORD, status.BAD_SYSTEM_ID)
@@ -47,7 +49,7 @@ class Submitter:
         self._clock = monotonic(context.reactor)
         self._paused_until = 0.0
         self._paused = Waiters(context.reactor)
-        self._taken = 0
+        self._taken = self._unanswered = 0
 
     async def submit(self, body: bytes, rank: tuple[int, ...]) -> str:
         """
@@ -86,9 +88,15 @@ class Submitter:
         try:
             response = await session.ask(Command.SUBMIT_SM, body)
         except NoResponse as error:
-            self._link.check_now()
+            self._unanswered = 0 if session.why_closed else self._unanswered + 1
+            if self._unanswered >= _UNANSWERED:
+                self._unanswered = 0
+                self._link.replace(session)
+            else:
+                self._link.check_now()
             cause = f"The SMSC did not confirm the message: {error}."
             raise CarrierDown(cause, in_doubt=True, scope=Scope.UNKNOWN) from None
+        self._unanswered = 0
         if response.status in _UNBOUND + _BAD_LOGIN:
             self._link.replace(session)
         return response

@@ -57,6 +57,7 @@ class Report:
 
     id: str
     state: State
+    in_option: bool = False
     as_given: bool = False
     error: str = ""
     submitted: str = ""
@@ -80,6 +81,7 @@ def read(delivery: Delivery) -> Report:
     return Report(
         id=in_option or in_text,
         state=state or _BY_WORD.get(fields.get("stat", "").upper(), State.UNKNOWN),
+        in_option=bool(in_option),
         as_given=bool(in_option) and plain(in_option) in originals - {plain(in_text)},
         error=re.sub("[^0-9A-Za-z]", "", fields.get("err", ""))[:10],
         submitted=fields.get("submit date", "")[:20],

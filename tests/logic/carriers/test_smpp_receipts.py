@@ -133,6 +133,22 @@ def test_an_option_beside_a_converted_text_decides_at_once():
     assert site.news == {pages[1].reference: "delivered"}
 
 
+def test_the_form_in_texts_says_nothing_of_the_form_in_options():
+    site = giving("f", "10", "16")
+    first, *_ = [site.send() for _ in range(3)]
+    site.receipt("15")
+    site.smsc.deliver(PHONE, b"", esm_class=4, options={0x001E: b"16", 0x0427: b"\2"})
+    assert site.news == {first.reference: "delivered"}
+
+
+@pytest.mark.parametrize("form", ["auto", "hex-to-decimal"])
+def test_an_option_that_was_not_converted_is_matched(form):
+    site = giving("39f99dd5", keys={"receipt_ids": form})
+    sent = site.send()
+    site.receipt("", options={0x001E: b"39f99dd5"})
+    assert site.news == {sent.reference: "delivered"}
+
+
 def test_an_smsc_may_change_its_form():
     site = giving("39f99dd5", "39f99dd6", "39f99dd7")
     for id in ("39f99dd5", "972660182", "39f99dd7"):
@@ -260,7 +276,7 @@ def test_old_notes_are_dropped():
     site.send("a" * 200)
     site.clock.advance(3 * 86400)
     site.wait(257 * 30)
-    assert [key.partition("/")[0] for key in site.mailroom.notes] == ["forms"]
+    assert {key.partition("/")[0] for key in site.mailroom.notes} == {"forms"}
 
 
 def test_when_receipts_stop_it_says_so_and_binds_again_once():

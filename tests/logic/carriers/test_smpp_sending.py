@@ -123,6 +123,14 @@ def test_one_unanswered_submit_holds_up_no_other():
     assert raised.value.in_doubt and site.smsc.requests.count("bind") == 1
 
 
+def test_a_session_that_answers_only_keep_alives_is_replaced():
+    site = Site(answers={"submit_sm": [SmppAnswer()] * 3})
+    for _ in range(3):
+        failure(site, CarrierDown)
+    site.send()
+    assert site.smsc.requests[-3:] == ["unbind", "bind", "submit_sm"]
+
+
 @pytest.mark.parametrize("restarts", [False, True])
 def test_a_long_text_goes_on_from_the_part_that_failed(restarts):
     site = Site(answers={"submit_sm": [None, SmppAnswer(0x14)]}, delivers=True)

@@ -69,6 +69,7 @@ def test_unknown_and_damaged_options_spoil_nothing(tail):
     assert receipt.read(read) == receipt.Report(
         id="39f99dd5",
         state=State.DELIVERED,
+        in_option=True,
         as_given=True,
         error="000",
         submitted="3001011200",
