@@ -39,6 +39,8 @@ TEXTS = {
     "Rh-ve, HIV+ve": "R H negative, H eye V positive",
     "re-check - non-urgent": "re check, non urgent",
     "-£5": "minus 5 pounds",
+    "beds A-D, x-ray": "beds eigh dash D, X ray",
+    "1..5": "1 dot dot 5",
     # Numbers.
     ".5mg": "0 point 5 milligrams",
     "0.05": "0 point 0 5",
@@ -95,6 +97,8 @@ TEXTS = {
     "bed 4 ng tube": "bed 4 N G tube",
     "5 barrels": "5 barrels",
     # Letters.
+    "DO 0.4, BE -8": "D O 0 point 4, B E minus 8",
+    "IT'S THE DEPTH": "it's the depth",
     "ICU 3B": "eye C U 3 B",
     "icu po iv prn": "eye C U P O eye V P R N",
     "FIRE IN WARD 3, DO NOT ENTER": "fire in ward 3, do not enter",

@@ -24,7 +24,7 @@ _VOWELS = "aeiouy"
 _START = r"(?:[^aeiouy]|[bcfgp][lr]|[dt][rw]|[cpstw]h|s[cklmnptw]|s[cpt]r|spl|[cpst]hr"
 _START += r"|sch|squ|kn|wr|ps|pn|rh|chl|phl)?"
 _END = r"(?:[^aeiouy]|[lrw][^aeiouy]|n[cdgkt]|m[bnp]|s[kmpt]|[cfpx]t|ck|ff|ss|zz|gn"
-_END += r"|[lnrt]?[cgpst]h|ght|[nr]st|mpt|ngth|rld|bt)?s?"
+_END += r"|[lnrt]?[cgpst]h|ght|[nr]st|mpt|ngth|rld|bt|[dfp]th|thm)?s?"
 _ENGLISH_SHAPE = re.compile(rf"{_START}[{_VOWELS}](?:.*[{_VOWELS}])?{_END}")
 _PIECES = re.compile(r"[A-Z]{2,}s(?![a-z])|[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 # A synthesiser cuts a word short somewhere beyond this.
@@ -39,7 +39,7 @@ def word(written: str, *, in_code: bool = False) -> str:
     """
     stem, apostrophe, ending = written.partition("'")
     if apostrophe:
-        if ending.lower() == "s" and " " in (spelled := word(stem)):
+        if ending.lower() == "s" and stem != "IT" and " " in (spelled := word(stem)):
             return f"{spelled} S"
         return in_lengths(written.lower())
     pieces = _PIECES.findall(written)

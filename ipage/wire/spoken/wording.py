@@ -27,7 +27,7 @@ _SCRIPT_NAMES = {"CJK": "Chinese", "HIRAGANA": "Japanese", "KATAKANA": "Japanese
 # Alone, these would be taken for the article and the pronoun, and hardly be heard.
 _LETTER_NAMES = {"A": "eigh", "I": "eye"}
 # espeak-ng drops the end of a clause at 1,000 sounds. A digit may take 12.
-_MOST_SOUNDS = 500
+_MOST_SOUNDS = 600
 _ASKING = re.compile(
     r"\W*(?:am|are|can|could|did|do|does|has|have|how|is|may|shall|should|was|were|what"
     r"|when|where|which|who|why|will|would)\b",
@@ -171,7 +171,9 @@ def _punctuated(words: Iterable[str]) -> str:
             continue
         # espeak-ng says a letter three times in a row at most.
         repeated = len(word) == 1 and word.isalpha() and clause[-3:] == [word] * 3
-        if not mark and (repeated or sounds > _MOST_SOUNDS):
+        in_number = word.isdigit() or (clause and clause[-1].isdigit())
+        most = _MOST_SOUNDS if in_number else _MOST_SOUNDS * 0.7
+        if not mark and (repeated or sounds > most):
             mark = PAUSE
         if mark and clause:
             text.append(" ".join(clause) + mark)
@@ -180,7 +182,7 @@ def _punctuated(words: Iterable[str]) -> str:
             # Or else the stop would be taken for that of an abbreviation.
             word = word[0].upper() + word[1:]
         clause.append(word)
-        sounds += len(word) * (2 if word.isascii() and word[1:].isalpha() else 12)
+        sounds += len(word) * (2 if word.isascii() and word[1:2].isalpha() else 12)
         mark = ""
     if clause:
         text.append(" ".join(clause) + mark.strip(PAUSE))
@@ -276,6 +278,8 @@ _TABLE: list[tuple[str, Rule]] = [
     ),
     # Any other "a" may be a letter, as in "hep a positive".
     (r"(?:have|has|had|is|was|needs?|not|with|for|of) a(?= [a-z]{3})", lambda f: f[0]),
+    # Base excess, dissolved oxygen and nitric oxide.
+    (r"(?:BE|DO|NO)(?=[ :=<>+-]{1,4}\.?\d)", lambda found: " ".join(found[0])),
     # A ruled line, or a row of sirens. Four pluses are still a test's result.
     (r"([^\w\s])\1{3,}(?=\1)", _says("")),
     (LONG_SIGN, lambda found: name_of(found[0])),
@@ -284,10 +288,12 @@ _TABLE: list[tuple[str, Rule]] = [
     (r"\+ve\b", _says("positive")),
     (rf"(?<![\w)%°])(?<!\d['\"])-{_NUMBER_AHEAD}", _says("minus")),
     (r"(?:(?<=\b[ABO])|(?<=\bAB|\bRh))-(?!\w)", _says("minus")),
+    (rf"(?<=\b{_LETTER})-(?={_LETTER}\b)", _says("dash")),
     (rf"(?<={_LETTER})-(?={_LETTER})", _says("")),
     (rf"(?<={_LETTER}{{3}} )-+(?= {_LETTER})", _says(PAUSE)),
     ("-", _says("dash")),
     # Punctuation that is more than a pause.
+    (r"(?<=\d)\.{2,4}(?=\d)", _says("dot dot")),
     (r"(?<=\d):(?=\d)", _says("colon")),
     (rf"(?<=\b{_LETTER})\.(?={_LETTER}\b)", _says("")),
     (r"(?:(?<=\b[DM]r)|(?<=\bMs)|(?<=\bMrs))\.", _says("")),
