@@ -93,8 +93,8 @@ async def _steadily(client: IppClient) -> int:
     """1,000 a second. Return how many were sent."""
     began, sent = time.perf_counter(), 0
     while time.perf_counter() < began + SECONDS:
-        await client.send([peers.page(n) for n in range(1, 21)], 20)
-        sent += 20
+        await client.send([peers.page(n) for n in range(1, 51)], 50)
+        sent += 50
         await asyncio.sleep(began + sent / 1000 - time.perf_counter())
     return sent
 

@@ -6,16 +6,18 @@ import errno
 import ipaddress
 import secrets
 import socket
+import threading
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from attrs import frozen
 from twisted.internet.defer import Deferred
-from twisted.internet.interfaces import IDelayedCall, IReadDescriptor
+from twisted.internet.interfaces import IReadDescriptor
 from zope.interface import implementer
 
 from ipage.interfaces import CarrierDown, Scope
-from ipage.toolkit import cancel, monotonic
+from ipage.toolkit import monotonic
 from ipage.wire import g711
 from ipage.wire.g711 import Codec
 from ipage.wire.rtp import BadPacket, KeyPresses, Packet
@@ -52,6 +54,24 @@ class Stream:
 KEY_TYPE = 101
 
 
+Step = Callable[[], float | None]
+
+
+def repeat_on_thread(step: Step) -> None:
+    """
+    Call `step`, and again after as many seconds as it returns, until it returns None.
+
+    One turn of a busy reactor can outlast several packets. Each call has a thread of
+    its own, since a shared one would wait for Python's lock after every packet.
+    """
+
+    def run() -> None:
+        while (wait := step()) is not None:
+            time.sleep(wait)
+
+    threading.Thread(target=run, name="RTP", daemon=True).start()
+
+
 @implementer(IReadDescriptor)
 class Media:
     """
@@ -67,11 +87,13 @@ class Media:
         interface: str,
         key_pressed: Callable[[str], object],
         ports: range | None = None,
+        repeat: Callable[[Step], object] = repeat_on_thread,
     ) -> None:
         """
         @param interface: The IP address to listen on.
         @param key_pressed: Called once for each press, with one of `rtp.KEYS`.
         @param ports: Those that it may take an even one of. The default is any.
+        @param repeat: What keeps the pace.
         @raise CarrierDown: No port can be had.
         """
         self._reactor = monotonic(reactor)
@@ -81,15 +103,18 @@ class Media:
         self.trouble: str | None = None
         self._stream: Stream | None = None
         self._presses = KeyPresses()
-        self._timer: IDelayedCall | None = None
+        self._repeat = repeat
+        # Over all that the sending thread reads or changes.
+        self._lock = threading.Lock()
         self._closed = False
 
         self._samples = memoryview(b"").cast("h")
         self._position = 0
+        self._sent_whole = False
         self._playing: Deferred[bool] | None = None
 
         # Time is counted in packets from the origin, so that lateness never adds up.
-        self._origin: float = self._reactor.seconds()
+        self._origin = 0.0
         self._next_slot = 0
         self._after_gap = True
         self._source = secrets.randbits(32)
@@ -104,18 +129,14 @@ class Media:
         After a hold, or at a new address, a sound that was playing starts again, since
         somebody else may be listening.
         """
-        before, self._stream = self._stream, stream
-        if self._closed or stream == before:
-            return
-        if before and (before.held or _address(before) != _address(stream)):
-            self._position = 0
-        if stream.held:
-            cancel(self._timer)
-            self._timer = None
-        elif self._timer is None:
-            self._next_slot = max(self._next_slot, self._slot_now() + 1)
-            self._after_gap = True
-            self._schedule()
+        with self._lock:
+            before, self._stream = self._stream, stream
+            moved = before and (before.held or _address(before) != _address(stream))
+            if moved and not self._sent_whole:
+                self._position = 0
+        if before is None:
+            self._origin = self._reactor.seconds()
+            self._repeat(self._send_due)
 
     def play(self, sound: Sound) -> Deferred[bool]:
         """
@@ -127,75 +148,82 @@ class Media:
         playing: Deferred[bool] = Deferred(self._cancelled)
         if self._closed:
             playing.callback(False)
-        elif interrupted := self._replace(playing, sound):
-            interrupted.callback(False)
+        else:
+            self._replace(playing, sound)
         return playing
 
     def interrupt(self) -> None:
         """Go back to silence."""
-        if interrupted := self._replace(None, Sound()):
-            interrupted.callback(False)
+        self._replace(None, Sound())
 
     def close(self) -> None:
         """Free the port. It may be called twice."""
         if not self._closed:
-            self._closed = True
-            cancel(self._timer)
             self._reactor.removeReader(self)
-            self._socket.close()
+            with self._lock:
+                self._closed = True
+                self._socket.close()
             self.interrupt()
 
     def _cancelled(self, playing: Deferred[bool]) -> None:
-        self._replace(None, Sound())
+        self._playing = None
+        self.interrupt()
 
-    def _replace(
-        self, playing: Deferred[bool] | None, sound: Sound
-    ) -> Deferred[bool] | None:
-        before, self._playing = self._playing, playing
-        self._samples, self._position = memoryview(sound.samples).cast("h"), 0
-        return before
+    def _finished(self, playing: Deferred[bool]) -> None:
+        if playing is self._playing:
+            self.interrupt()
 
-    def _slot_now(self) -> int:
-        # The margin is for a timer that fires on the dot, in floating point.
-        return int((self._reactor.seconds() - self._origin) / PACKET_SECONDS + 0.001)
+    def _replace(self, playing: Deferred[bool] | None, sound: Sound) -> None:
+        with self._lock:
+            before, whole = self._playing, self._sent_whole
+            self._playing, self._sent_whole = playing, False
+            self._samples, self._position = memoryview(sound.samples).cast("h"), 0
+        if before is not None:
+            before.callback(whole)
 
-    def _schedule(self) -> None:
-        due = self._origin + self._next_slot * PACKET_SECONDS
-        wait = max(due - self._reactor.seconds(), 0)
-        self._timer = self._reactor.callLater(wait, self._send_due)
+    def _send_due(self) -> float | None:
+        """On the sending thread. Return how long until the next, if there is one."""
+        with self._lock:
+            if self._closed:
+                return None
+            assert self._stream is not None
+            elapsed: float = self._reactor.seconds() - self._origin
+            now = max(int(elapsed / PACKET_SECONDS), self._next_slot)
+            if now - self._next_slot >= _MOST_AT_ONCE:
+                self._next_slot, self._after_gap = now, True
+            for slot in range(self._next_slot, now + 1):
+                if self._stream.held:
+                    self._after_gap = True
+                else:
+                    self._send(self._stream, slot)
+            self._next_slot = now + 1
+        elapsed = self._reactor.seconds() - self._origin
+        # A clock that is set back must not bring silence for as long.
+        return min(max(self._next_slot * PACKET_SECONDS - elapsed, 0), PACKET_SECONDS)
 
-    def _send_due(self) -> None:
-        now = max(self._slot_now(), self._next_slot)
-        if now - self._next_slot >= _MOST_AT_ONCE:
-            self._next_slot, self._after_gap = now, True
-        for slot in range(self._next_slot, now + 1):
-            self._send(slot)
-        self._next_slot = now + 1
-        self._schedule()
-        ended = self._position >= len(self._samples) and self.trouble is None
-        if ended and (played := self._replace(None, Sound())):
-            played.callback(True)
-
-    def _send(self, slot: int) -> None:
-        assert self._stream is not None
+    def _send(self, stream: Stream, slot: int) -> None:
         samples = self._samples[self._position : self._position + PACKET_SAMPLES]
         silence = [0] * (PACKET_SAMPLES - len(samples))
         packet = Packet(
-            payload_type=self._stream.codec,
+            payload_type=stream.codec,
             sequence=self._sequence,
             timestamp=self._first_timestamp + slot * PACKET_SAMPLES,
             source=self._source,
-            payload=g711.encode(self._stream.codec, [*samples, *silence]),
+            payload=g711.encode(stream.codec, [*samples, *silence]),
             marker=self._after_gap,
         )
         try:
-            self._socket.sendto(packet.write(), (self._stream.host, self._stream.port))
+            self._socket.sendto(packet.write(), (stream.host, stream.port))
         except OSError as error:
             self.trouble, self._after_gap = error.strerror or str(error), True
-        else:
-            self.trouble, self._after_gap = None, False
-            self._sequence += 1
-            self._position += len(samples)
+            return
+        self.trouble, self._after_gap = None, False
+        self._sequence += 1
+        self._position += len(samples)
+        ended = self._position >= len(self._samples)
+        if ended and self._playing is not None and not self._sent_whole:
+            self._sent_whole = True
+            self._reactor.callFromThread(self._finished, self._playing)
 
     def doRead(self) -> None:
         for _ in range(_READS_AT_ONCE):

@@ -6,6 +6,7 @@ from array import array
 from contextlib import ExitStack
 
 import pytest
+from twisted.internet import reactor
 from twisted.internet.defer import CancelledError
 from twisted.internet.testing import MemoryReactorClock
 
@@ -49,19 +50,28 @@ class Call(ExitStack):
     def __init__(self):
         super().__init__()
         self.clock, self.keys, self.played = MemoryReactorClock(), [], []
+        self.from_thread = []
+        self.clock.callFromThread = lambda *call: self.from_thread.append(call)
         self.phone = self.enter_context(Phone())
         self.media = self.open()
 
     def open(self, ports=None):
-        media = Media(self.clock, HOST, self.keys.append, ports)
+        media = Media(self.clock, HOST, self.keys.append, ports, self.repeat)
         self.callback(media.close)
         return media
+
+    def repeat(self, step):
+        if (wait := step()) is not None:
+            self.clock.callLater(wait, self.repeat, step)
 
     def play(self, sound=SOUND):
         return self.media.play(sound).addCallback(self.played.append)
 
     def tick(self, packets):
         self.clock.pump([0.020001] * packets)
+        while self.from_thread:
+            function, *args = self.from_thread.pop(0)
+            function(*args)
 
     def give(self, data, phone=None):
         (phone or self.phone).sendto(data, (HOST, self.media.port))
@@ -83,7 +93,9 @@ def press(key, timestamp, payload_type=96):
 def call():
     with Call() as call:
         call.media.direct(call.phone.stream())
+        [call.first] = call.phone.packets()
         yield call
+    call.tick(1)
     assert not call.clock.getDelayedCalls()
     assert not call.clock.getReaders()
 
@@ -100,11 +112,12 @@ def test_a_sound_goes_in_packets_of_20_ms_and_silence_follows(call):
         bytes([CODES[0]] + [SILENCE] * 159),
         bytes([SILENCE]) * 160,
     ]
-    first = packets[0]
+    first = call.first
+    assert first.marker
     assert [
         (p.sequence - first.sequence, p.timestamp - first.timestamp, p.marker, p.source)
         for p in packets
-    ] == [(n, 160 * n, n == 0, first.source) for n in range(10)]
+    ] == [(n, 160 * n, False, first.source) for n in range(1, 11)]
 
 
 def test_a_law_has_its_own_type_and_silence(call):
@@ -124,7 +137,7 @@ def test_a_stall_loses_no_speech_and_brings_no_flood(call):
     call.tick(2)
     call.clock.advance(1)
     packets = call.phone.packets()
-    assert [packet.marker for packet in packets] == [True, False, True]
+    assert [packet.marker for packet in packets] == [False, False, True]
     assert packets[2].timestamp - packets[1].timestamp == 8000
     assert packets[2].sequence - packets[1].sequence == 1
     call.tick(5)
@@ -147,6 +160,25 @@ def test_a_sound_that_is_cut_short_says_so(call):
     call.tick(1)
     assert call.played == [False] * 4
     assert call.phone.heard() == [CODES[0], SILENCE, SILENCE]
+
+
+def test_a_sound_is_whole_though_the_call_ends_before_the_reactor_hears(call):
+    call.play()
+    call.clock.pump([0.020001] * 8)
+    call.media.close()
+    call.tick(1)
+    assert call.played == [True]
+
+
+def test_sound_goes_on_while_the_reactor_is_held_up():
+    with Phone() as phone:
+        media = Media(reactor, HOST, print)
+        try:
+            media.play(SOUND)
+            media.direct(phone.stream())
+            assert [Packet.read(phone.recv(999)).payload[0] for _ in CODES] == CODES
+        finally:
+            media.close()
 
 
 def test_nothing_is_sent_on_hold_and_then_the_sound_starts_again(call):
