@@ -10,7 +10,7 @@ import sys
 
 import twisted
 
-from benchmarks import cluster, rates, scale, smpp, stalls
+from benchmarks import calls, cluster, rates, scale, smpp, stalls
 from benchmarks.servers import KANNEL, ROOT
 from tests import postgresql
 
@@ -80,6 +80,16 @@ async def send_by_smpp(rounds: int) -> None:
         show("  the server's CPU for each, ms", f"{cost:.2f}", "", True)
 
 
+async def make_calls() -> None:
+    async for name, pace in calls.paces():
+        show(f"Ten calls, {name}", f"{pace.pages:,.0f} pages/s", "", True)
+        kept = abs(pace.packets - 50) <= 0.25
+        show("  packets a second, the slowest call", f"{pace.packets:.2f}", "50", kept)
+        show("  gap, p99, ms", f"{pace.p99:.1f}", "at most 30", pace.p99 <= 30)
+        worst = ", ".join(f"{gap:.0f}" for gap in pace.gaps[:-6:-1])
+        show("  the five worst gaps, ms", worst, "at most 60", pace.gaps[-1] <= 60)
+
+
 async def weigh() -> None:
     figures: scale.Figures = {}
     for measure in (scale.empty, scale.queued, scale.connections, scale.history):
@@ -117,7 +127,7 @@ async def lose_a_node() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument(
-        "--only", choices=["rates", "smpp", "stalls", "cluster", "scale"]
+        "--only", choices=["rates", "smpp", "calls", "stalls", "cluster", "scale"]
     )
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
@@ -133,6 +143,8 @@ def main() -> None:
         asyncio.run(compare(options.rounds))
     if options.only in (None, "smpp"):
         asyncio.run(send_by_smpp(options.rounds))
+    if options.only in (None, "calls"):
+        asyncio.run(make_calls())
     if options.only in (None, "stalls"):
         asyncio.run(hold_up())
     if options.only in (None, "cluster"):

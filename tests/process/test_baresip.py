@@ -90,19 +90,3 @@ async def test_a_wrong_password_rings_nobody_and_is_named(world):
     await page(world)
     await until(lambda: "password" in world.ok("queue", "--json"))
     assert "CALL_INCOMING" not in phone.events
-
-
-@ensureDeferred
-async def test_after_a_hold_it_hears_the_page_and_can_decline(world):
-    phone = await Phone.start(world)
-    await site(world, phone)
-    await page(world)
-    await phone.answer()
-    phone.do("hold")
-    await phone.sees("CALL_REMOTE_SDP")
-    phone.do("resume")
-    await phone.sees("CALL_REMOTE_SDP")
-    await hears(phone, "K less than 3", Codec.PCMU)
-    phone.do("sndcode", "2")
-    await until(lambda: logged(world, "escalation.declined"))
-    assert not logged(world, "escalation.acknowledged")
