@@ -1,1 +1,1 @@
-"""``make bench``. See docs/performance.rst."""
+"""``make bench``. See docs/reference/performance.rst."""

@@ -76,7 +76,7 @@ async def photograph_for_readme(browser):
     await browser.keys(TAB)
     await browser.type("#text", "Cardiac arrest, Ward 4, bed 9")
     await browser.sees("bed 9", "#preview")
-    await save(browser, ROOT / "docs" / "console.png")
+    await save(browser, ROOT / "docs/guides/console.png")
 
 
 async def main(options):
@@ -99,5 +99,7 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", default="", help="a pattern for the screens' names")
     parser.add_argument("--account", default="boss", help="or switchboard, jo, ward4")
-    parser.add_argument("--readme", action="store_true", help="remake docs/console.png")
+    parser.add_argument(
+        "--readme", action="store_true", help="remake docs/guides/console.png"
+    )
     react(lambda reactor: Deferred.fromCoroutine(main(parser.parse_args())))

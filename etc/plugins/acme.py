@@ -1,5 +1,7 @@
 """
-An example carrier: an SMS provider with receipts and replies. See docs/plugins.rst.
+An example carrier: an SMS provider with receipts and replies.
+
+See docs/plugins/carriers.rst.
 
 ipage posts {"to", "text"} to ``url`` with a bearer ``token``, and is told {"id"}. The
 provider posts {"id", "status"} to /callbacks/NAME/status and {"id", "from", "text"} to

@@ -1,4 +1,4 @@
-"""An example carrier: it appends each page to a file. See docs/plugins.rst."""
+"""An example carrier: it appends each page to a file. See docs/plugins/carriers.rst."""
 
 import json
 from pathlib import Path

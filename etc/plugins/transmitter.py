@@ -1,4 +1,8 @@
-"""An example carrier: a line on a serial port for each page. See docs/toolkit.rst."""
+"""
+An example carrier: a line on a serial port for each page.
+
+See docs/plugins/toolkit.rst.
+"""
 
 import re
 from typing import Literal

@@ -14,7 +14,7 @@ MAX_TEXT = 4000
 
 
 class EventType(StrEnum):
-    """The names are public. docs/events.rst lists each, with its data."""
+    """The names are public. docs/guides/events.rst lists each, with its data."""
 
     MESSAGE_SENT = "message.sent"
     MESSAGE_DELIVERED = "message.delivered"

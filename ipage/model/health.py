@@ -1,5 +1,5 @@
 """
-A carrier's health, as a pure state machine. docs/failover.rst has its table.
+A carrier's health, as a pure state machine. docs/guides/failover.rst has its table.
 
 Each event is a method that returns the next value. Nothing else changes it: a page
 that expires, or an address that ipage itself refuses, proves nothing.

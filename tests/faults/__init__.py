@@ -1,1 +1,5 @@
-"""A real server under load and faults, judged from the outside. See docs/faults.rst."""
+"""
+A real server under load and faults, judged from the outside.
+
+See docs/reference/faults.rst.
+"""

@@ -1,1 +1,1 @@
-"""Seeded damage to good input, for every parser. See docs/faults.rst."""
+"""Seeded damage to good input, for every parser. See docs/reference/faults.rst."""

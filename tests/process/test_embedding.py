@@ -114,7 +114,7 @@ async def test_a_plugins_port_is_bound_before_privileges_are_dropped(world):
 @pytest.mark.slow
 @ensureDeferred
 async def test_the_manuals_listener_passes_the_manuals_test(world):
-    manual = (ROOT / "docs" / "listener-plugins.rst").read_text()
+    manual = (ROOT / "docs/plugins/listeners.rst").read_text()
     blocks = re.findall(r"code:: python\n((?:\n|    .*\n)+)", manual)
     plugin, test = (textwrap.dedent(block) for block in blocks)
     assert len(plugin.splitlines()) < 60

@@ -26,7 +26,7 @@ def local(world, page, language):
 @ensureDeferred
 async def test_curl(world, terminal):
     program("curl", "curl")
-    script = local(world, "api.rst", "sh").replace("ipage", shlex.join(IPAGE))
+    script = local(world, "ways-in/api.rst", "sh").replace("ipage", shlex.join(IPAGE))
     done = await world.run("/bin/sh", "-ec", script, env={"IPAGE_CONFIG": "ipage.toml"})
     assert json.loads(done.out)["messages"][0]["state"] == "queued", done
     await until(lambda: terminal.texts == ["Bed 4 needs help"])
@@ -40,7 +40,7 @@ async def test_the_nagios_command(world, terminal):
         "CONTACTPAGER": "site:5550100",
         "SERVICEOUTPUT": "load=9 +5% to=6",
     }
-    line = re.search("command_line (.*)", local(world, "alerts.rst", "text"))[1]
+    line = re.search("command_line (.*)", local(world, "ways-in/alerts.rst", "text"))[1]
     command = re.sub(r"\$(\w+)\$", lambda m: macros.get(m[1], m[1][-4:]), line)
     assert (await world.run("/bin/sh", "-c", command)).status == 0
     await until(lambda: terminal.texts == ["TYPE: NAME DESC is TATE: load=9 +5% to=6"])
@@ -51,7 +51,7 @@ async def test_alertmanager(world, terminal):
     manager = program("prometheus-alertmanager", "prometheus-alertmanager")
     token = world.ok("token", "add", "alertmanager", "--account=ops")
     (world.folder / "ipage.token").write_text(token)
-    config = local(world, "alerts.rst", "yaml").replace("/etc/prometheus/", "")
+    config = local(world, "ways-in/alerts.rst", "yaml").replace("/etc/prometheus/", "")
     (world.folder / "manager.yml").write_text(re.sub("30s|5m", "1s", config))
     address = f"127.0.0.1:{free_port()}"
     process = world.spawn(

@@ -25,7 +25,7 @@ OUTPUT = 'It\'s "full": $HOME $5 `id` a&b=c <9% C:\\\nsecond & "line" $x$\nD:\\n
 
 
 def local(world, language, heading):
-    text = recipe("alerts.rst", language, heading)
+    text = recipe("ways-in/alerts.rst", language, heading)
     return text.replace("8022", str(world.ports["http"]))
 
 
@@ -43,7 +43,7 @@ async def test_the_token_file_is_private_even_if_it_was_not(world):
     world.configure(http={})
     file = write(world, "ipage.token", "old")
     file.chmod(0o644)
-    script = recipe("alerts.rst", "sh").replace("/etc/prometheus/", "")
+    script = recipe("ways-in/alerts.rst", "sh").replace("/etc/prometheus/", "")
     script = script.replace("prometheus", USER).replace("ipage", shlex.join(IPAGE), 1)
     done = await world.run("/bin/sh", "-ec", script, env={"IPAGE_CONFIG": "ipage.toml"})
     assert (done.status, file.stat().st_mode & 0o777) == (0, 0o600), done

@@ -11,7 +11,7 @@ from tests.world import ROOT, free_port, program, until
 
 pytestmark = pytest.mark.slow
 
-MANUAL = (ROOT / "docs" / "snmp.rst").read_text()
+MANUAL = (ROOT / "docs/ways-in/snmp.rst").read_text()
 LISTENER, COMMANDS, PAGES, RULES, *_ = map(
     dedent, re.findall(r"::\n\n((?: {4}.*\n|\n)+)", MANUAL)
 )

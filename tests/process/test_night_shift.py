@@ -24,13 +24,13 @@ WAIT = 6
 async def test_an_alert_reaches_a_person_past_a_dead_terminal_and_a_crash(world):
     modem = GsmModem(reactor)
     world.config.write_text(
-        recipe("escalation.rst", "toml")
+        recipe("guides/escalation.rst", "toml")
         .replace("8022", str(world.ports["http"]))
         .replace("4001", str(free_port()))
         .replace("/dev/ttyUSB0", str(world.pty(modem).path))
     )
     world.add_account("ops")
-    for line in recipe("escalation.rst", "sh").splitlines():
+    for line in recipe("guides/escalation.rst", "sh").splitlines():
         world.ok(*shlex.split(re.sub(r" 5\b", f" {WAIT / 60}", line))[1:])
     on_duty = world.json("rota", "show", "Duty", "--account", "ops")["now"]
     server = await world.twistd()

@@ -28,7 +28,7 @@ LATER = f"{datetime.now(UTC).year + 2}-01-01"
 
 def manual():
     """For each action, the roles that may."""
-    text = (ROOT / "docs" / "accounts.rst").read_text()
+    text = (ROOT / "docs/guides/accounts.rst").read_text()
     rows = re.findall(r"^(\w.*?)((?:  +(?:yes|no)){5})$", text, re.M)
     roles = [*Role, None]
     return {

@@ -21,7 +21,7 @@ from tests.world import until
 async def test_the_manuals_test_of_it_passes(world):
     (world.folder / "acme.py").write_text(EXAMPLE)
     test = world.folder / "test_acme.py"
-    test.write_text(recipe("plugins.rst", "python", "Testing a carrier"))
+    test.write_text(recipe("plugins/carriers.rst", "python", "Testing a carrier"))
     ended = await world.run(sys.executable, "-m", "pytest", "-q", test)
     assert f"{len(CONTRACT + TWO_WAY_CONTRACT)} passed" in ended.out, ended
 

@@ -15,7 +15,7 @@ from tests.world import until
 
 
 def from_the_manual(heading, name):
-    source = recipe("toolkit.rst", "python", heading)
+    source = recipe("plugins/toolkit.rst", "python", heading)
     assert len(source.splitlines()) < 60
     names = {"__name__": __name__}
     exec(source, names)

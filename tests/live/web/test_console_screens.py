@@ -58,7 +58,7 @@ async def test_the_roles_are_shown_as_the_manual_has_them(world):
     world.ok("account", "set", "ops", "--role", "responder")
     boss = await Operator(world).log_in("boss")
     words = (await boss.get("/roles")).words
-    manual = (ROOT / "docs" / "accounts.rst").read_text()
+    manual = (ROOT / "docs/guides/accounts.rst").read_text()
     rows = re.findall(r"^(\w.*?)((?:  +(?:yes|no)){5})$", manual, re.M)
     assert len(rows) == len(re.findall("(?: yes| no){4}", words)) > 0
     for action, cells in rows:

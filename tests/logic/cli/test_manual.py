@@ -9,7 +9,7 @@ import pytest
 from ipage.cli import main
 from tests.world import ROOT
 
-PAGES = [ROOT / "README.rst", *sorted(ROOT.glob("docs/*.rst"))]
+PAGES = [ROOT / "README.rst", *sorted(ROOT.glob("docs/**/*.rst"))]
 
 
 def commands_in(page):
@@ -28,7 +28,7 @@ def test_each_command_and_option_exists(line):
     assert {word for word in words if word.startswith("--")} <= known
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_each_link_leads_somewhere(page):
-    for target in re.findall(r"<([\w/-]+\.rst)[#>]", page.read_text()):
+    for target in re.findall(r"<([\w./-]+\.rst)[#>]", page.read_text()):
         assert (page.parent / target).exists()

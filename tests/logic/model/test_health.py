@@ -1,4 +1,4 @@
-"""The table of states in docs/failover.rst, row by row."""
+"""The table of states in docs/guides/failover.rst, row by row."""
 
 from twisted.trial.unittest import SynchronousTestCase
 

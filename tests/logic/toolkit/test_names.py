@@ -15,7 +15,9 @@ NAMES = """
     international_number mailbox mobile_number monotonic pager_id quote sleep
     spell_ascii spell_gsm tls_options
 """.split()  # noqa: SIM905
-MANUAL = " ".join(re.findall("(?s)``(.+?)``", (ROOT / "docs/toolkit.rst").read_text()))
+MANUAL = " ".join(
+    re.findall("(?s)``(.+?)``", (ROOT / "docs/plugins/toolkit.rst").read_text())
+)
 
 
 def test_these_are_all_the_names():
@@ -27,7 +29,7 @@ def test_these_are_all_the_names():
 def test_each_is_in_the_manual_with_its_methods(name):
     value = getattr(toolkit, name)
     members = vars(value) if isinstance(value, type) else ()
-    shared_keys = (ROOT / "docs/http-carriers.rst").read_text()
+    shared_keys = (ROOT / "docs/ways-out/http.rst").read_text()
     for word in [name, *(member for member in members if not member.startswith("_"))]:
         if name == "HttpSettings" and word != name:
             assert word in ("origin", "tls_options") or f"``{word}``" in shared_keys

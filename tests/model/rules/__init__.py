@@ -1,4 +1,8 @@
-"""What docs/failover.rst promises. Each rule yields the breaches in some evidence."""
+"""
+What docs/guides/failover.rst promises.
+
+Each rule yields the breaches in some evidence.
+"""
 
 from tests.model.rules import attempts, health, order, outcomes, progress
 
