@@ -90,3 +90,20 @@ async def test_a_wrong_password_rings_nobody_and_is_named(world):
     await page(world)
     await until(lambda: "password" in world.ok("queue", "--json"))
     assert "CALL_INCOMING" not in phone.events
+
+
+@ensureDeferred
+async def test_after_a_hold_it_can_decline(world):
+    """A hold ends baresip's recording, so what it hears afterwards cannot be seen."""
+    phone = await Phone.start(world)
+    await site(world, phone)
+    await page(world)
+    await phone.answer()
+    for command in ("hold", "resume"):
+        phone.events.clear()
+        phone.do(command)
+        await phone.sees("CALL_REMOTE_SDP")
+    phone.do("sndcode", "2")
+    await until(lambda: logged(world, "escalation.declined"))
+    await phone.sees("CALL_CLOSED")
+    assert not logged(world, "escalation.acknowledged")

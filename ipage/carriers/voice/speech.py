@@ -10,11 +10,10 @@ import time
 from contextlib import suppress
 from subprocess import PIPE, Popen
 from typing import Any
-from weakref import WeakValueDictionary
 
 from attrs import field, frozen
 from attrs.validators import ge, le
-from twisted.internet.defer import Deferred, DeferredLock, DeferredSemaphore
+from twisted.internet.defer import Deferred, DeferredSemaphore
 from twisted.python.failure import Failure
 
 from ipage.interfaces import CarrierDown, MessageRefused, Scope
@@ -75,7 +74,7 @@ class Speaker:
         self._wording = Wording(settings.words, english=bool(english))
         self._turns = DeferredSemaphore(_AT_ONCE)
         self._kept: dict[str, Sound] = {}
-        self._making: WeakValueDictionary[str, DeferredLock] = WeakValueDictionary()
+        self._waiters: dict[str, list[Deferred[Sound]]] = {}
 
     async def say(self, text: str) -> Sound:
         """
@@ -84,14 +83,15 @@ class Speaker:
         @raise CarrierDown: espeak-ng is missing, or does not work.
         @raise MessageRefused: This text cannot be spoken.
         """
-        if text not in self._kept:
-            # Whoever comes second with a text waits for the first, and takes no turn.
-            lock = self._making.setdefault(text, DeferredLock())
-            async with lock:
-                if text not in self._kept:
-                    async with self._turns:
-                        return self._keep(text, await self._on_thread(text))
-        return self._kept[text]
+        if text in self._kept:
+            return self._kept[text]
+        waiter: Deferred[Sound] = Deferred()
+        if text in self._waiters:
+            self._waiters[text].append(waiter)
+        else:
+            self._waiters[text] = [waiter]
+            self._turns.run(self._on_thread, text).addBoth(self._hand_out, text)
+        return await waiter
 
     async def test(self) -> None:
         """@raise CarrierDown: Nothing could be spoken now."""
@@ -106,11 +106,19 @@ class Speaker:
             return [down.cause]
         return []
 
-    def _keep(self, text: str, sound: Sound) -> Sound:
+    def _hand_out(self, outcome: Sound | Failure, text: str) -> None:
+        if isinstance(outcome, Sound):
+            self._keep(text, outcome)
+        for waiter in self._waiters.pop(text):
+            if isinstance(outcome, Sound):
+                waiter.callback(outcome)
+            else:
+                waiter.errback(outcome)
+
+    def _keep(self, text: str, sound: Sound) -> None:
         self._kept[text] = sound
         while sum(kept.seconds + 1 for kept in self._kept.values()) > _KEPT_SECONDS:
             del self._kept[next(iter(self._kept))]
-        return sound
 
     def _on_thread(self, text: str) -> Deferred[Sound]:
         """Not the reactor's pool, where looking up a host's name would wait for it."""

@@ -15,7 +15,7 @@ from ipage.carriers.voice.speech import Speaker, SpeechSettings
 from ipage.interfaces import CarrierDown, MessageRefused, Scope
 from ipage.wire.spoken import Wording
 from tests.spoken_texts import TEXTS
-from tests.world import program
+from tests.world import free_port, program
 
 pytestmark = pytest.mark.slow
 
@@ -160,7 +160,7 @@ async def test_the_text_goes_only_to_its_input_and_once_for_many_calls(
 ):
     folder = stand_in(f'echo "$@" >>argv; tee -a input | {espeak} "$@"')
     shared = speaker()
-    calls = [Deferred.fromCoroutine(shared.say("-w fire")) for _ in range(10)]
+    calls = [Deferred.fromCoroutine(shared.say("-w fire")) for _ in range(100)]
     assert len(set(await gatherResults(calls))) == 1
     runs = (folder / "argv").read_text().splitlines()
     assert runs == ["-v en-gb -s 150 -b 1 --stdout --stdin"]
@@ -215,3 +215,27 @@ async def test_a_page_that_is_given_up_holds_up_no_other():
     for call in calls[:3]:
         call.addErrback(lambda failure: None).cancel()
     assert all(sound.seconds > 0.5 for sound in await gatherResults(calls[3:]))
+
+
+def test_check_warns_of_a_missing_voice_or_program(world, monkeypatch):
+    carrier = {"type": "voice", "pbx": f"127.0.0.1:{free_port()}", "user": "ipage"}
+    world.configure(carrier)
+    assert "Warning" not in world.ok("check")
+    world.configure({**carrier, "voice": "martian"})
+    assert 'espeak-ng has no voice "martian"' in world.ok("check")
+    monkeypatch.setenv("PATH", str(world.folder))
+    assert "espeak-ng is not installed" in world.ok("check")
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"voice": "-w/tmp/x"}, "must be a language"),
+        ({"words": {" ": "x"}}, "blank"),
+        ({"words": {"a": "x" * 201}}, "over 200 characters"),
+        ({"words": {f"w{n}": "x" for n in range(2001)}}, "more than 2000"),
+    ],
+)
+def test_a_bad_setting_is_refused(keys, cause):
+    with pytest.raises(ValueError, match=cause):
+        SpeechSettings(**keys)
