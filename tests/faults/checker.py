@@ -273,7 +273,10 @@ def replies_are_stored_once(evidence, pages):
 
 
 def replies_are_on_their_pages(evidence, pages):
-    """The code of a question that has moved on is forgotten, so that is the inbox's."""
+    """
+    The code of a question that has moved on is forgotten, so that is the inbox's. So is
+    a reply that only quotes the id of an attempt in doubt, if that id is then refused.
+    """
     by_way = {(page.offer.name, way): page for page in pages for way in page.ways}
     written = {reply.text: reply for reply in evidence.replies}
     shown = {(m["id"], r["text"]) for m in evidence.history for r in m["replies"]}
@@ -282,7 +285,10 @@ def replies_are_on_their_pages(evidence, pages):
         page = reply and by_way.get((name_in(reply.to), reply.way))
         if not page or not page.records:
             continue
-        forgotten = id is None and page.offer.asks and page.moves
+        has_no_code = reply.to == page.offer.text
+        refused = any(each.verdict is not Verdict.LATER for each in page.refusals)
+        unknown_id = has_no_code and page.marked and refused
+        forgotten = id is None and page.offer.asks and (page.moves or unknown_id)
         own = id in [each["id"] for each in page.records] and (id, reply.text) in shown
         if not (own or forgotten):
             yield f"{reply.text!r} answers {page}, but is on {id}"

@@ -218,8 +218,6 @@ class _SmppLine(_Line):
             ProtocolWrapper.dataReceived(self, data)
 
     def write(self, packet):
-        if self._fault == "drop":
-            return
         random, answered = self.factory.random, []
         is_response = packet[4] & 0x80
         for arrival in self.factory.offered() if is_response else ():
@@ -227,6 +225,8 @@ class _SmppLine(_Line):
                 packet = denial.rewrite(packet)
             else:
                 answered.append(arrival)
+        if self._fault == "drop":
+            return
         fault = self.factory.choose_fault(bool(answered)) if is_response else "none"
         if fault == "late":
             self._after(TIMEOUT * random.uniform(1, 1.5), self._answer, packet, [])

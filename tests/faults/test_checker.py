@@ -163,6 +163,13 @@ def tried_afresh(listener="snmp", at=12):
     return story.refuse(PAGER).record("p1w0 p1w1 p1w2", received_at=printed(at))
 
 
+def asked_with_no_code():
+    story = Story([], asks=True, marked=True)
+    story.arrive(PAGER, ["p1w0 p1w1 p1w2?"]).far_side(faults=1)
+    story.evidence.replies.append(Reply(PAGER, "r1", "p1w0 p1w1 p1w2"))
+    return story.store("r1", None)
+
+
 def question():
     return Story(to=ANN, asks=True)
 
@@ -209,6 +216,7 @@ SOUND = {
     "answered": question().reply(1),
     "answered after it had moved on": question().move(PHONE).reply(None),
     "repeated by its sender after it failed": tried_afresh().arrive(PAGER, WHOLE),
+    "answered in doubt, and then refused": asked_with_no_code().refuse(PAGER),
     "a call refused": Story([], state="failed").refuse(PAGER, text=""),
     "a key taken": Story().press().store("ack", 1),
     "a key lost to a kill": Story().press(confirmed=False),
@@ -325,6 +333,7 @@ BROKEN = {
     "replies_are_stored_once": [question().reply(), question().reply(1, 1)],
     "replies_are_on_their_pages": [
         question().reply(None),
+        asked_with_no_code(),
         question().add("p2", "p2w0", ["p2w0"]).reply(2),
         question().add("p2", "p2w0", ["p2w0"]).move(PHONE).reply(2),
         escalated([1, 2], "acknowledged").reply(2, way=PHONE, at=22),
