@@ -181,6 +181,20 @@ class Call:
             for name, values in self._request.requestHeaders.getAllRawHeaders()
         }
 
+    @property
+    def is_https(self) -> bool:
+        """
+        TLS may have ended at a proxy, which says so, or else the browser's Origin does.
+
+        Anyone can claim these, so this may shape an answer but must grant nothing.
+        """
+        return (
+            self.head.secure
+            or self.header("Origin").startswith("https://")
+            or self.header("X-Forwarded-Proto").lower().startswith("https")
+            or "proto=https" in self.header("Forwarded").lower().replace('"', "")
+        )
+
     def header(self, name: str) -> str:
         values = self._request.requestHeaders.getRawHeaders(name.encode())
         return values[-1].decode("latin-1") if values else ""
@@ -242,6 +256,10 @@ class Call:
             raise Rejected(400, "The body is nested too deeply.") from None
         except ValueError as error:
             raise Rejected(400, f"The body is not JSON: {error}.") from None
+
+    def optional_json(self) -> Any:
+        """A body that is empty, or only white space, is an empty object."""
+        return self.json() if self.body.strip() else {}
 
     def once(self, asked: object) -> Once | None:
         """@param asked: What the request asks for, as JSON could hold it."""

@@ -24,9 +24,8 @@ _HEADERS = {"Referrer-Policy": "no-referrer", "X-Robots-Tag": "noindex"}
 
 def url_of(call: Call, path: str) -> str:
     """As the client that has made the link reaches this server."""
-    is_secure = call.head.secure or call.header("X-Forwarded-Proto") == "https"
     host = call.header("Host")
-    return f"http{'s' * is_secure}://{host}{path}" if host else path
+    return f"http{'s' * call.is_https}://{host}{path}" if host else path
 
 
 def route() -> Route:

@@ -175,7 +175,7 @@ class Acknowledgement:
     gives=EscalationRecord,
 )
 async def acknowledge(call: Call, account: Account, id: int) -> EscalationRecord:
-    by = shapes.read(Acknowledgement, call.json()).by if call.body else ""
+    by = shapes.read(Acknowledgement, call.optional_json()).by
     return await call.switchboard.write(
         account, activity.acknowledge, id, "the API", by
     )
@@ -196,7 +196,7 @@ class Decline:
     gives=EscalationRecord,
 )
 async def decline(call: Call, account: Account, id: int) -> EscalationRecord:
-    by = shapes.read(Decline, call.json()).by if call.body else ""
+    by = shapes.read(Decline, call.optional_json()).by
     return await call.switchboard.write(account, activity.decline, id, "the API", by)
 
 

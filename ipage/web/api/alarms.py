@@ -31,7 +31,7 @@ class AllClear:
     gives=Taken,
 )
 async def resolve(call: Call, account: Account, key: str) -> Taken:
-    asked = shapes.read(AllClear, call.json()) if call.body.strip() else AllClear()
+    asked = shapes.read(AllClear, call.optional_json())
     resolution = Resolution(check_key(key), asked.text)
     return taken(await call.switchboard.resolve(call.origin(account), resolution))
 

@@ -81,7 +81,7 @@ class BatchResent:
     status=202,
 )
 async def resend_batch(call: Call, account: Account, id: int) -> BatchResent:
-    document = call.json() if call.body else {}
+    document = call.optional_json()
     read, write = call.switchboard.read, call.switchboard.write
     outcome = await resend.resend(
         partial(read, account),

@@ -94,7 +94,7 @@ async def remove(call: Call, account: Account, name: str) -> None:
     gives=HeartbeatRecord,
 )
 async def pause(call: Call, account: Account, name: str) -> HeartbeatRecord:
-    asked = shapes.read(Pause, call.json()) if call.body.strip() else Pause()
+    asked = shapes.read(Pause, call.optional_json())
     return await call.write(account, heartbeats.pause, name, asked.length)
 
 

@@ -206,8 +206,8 @@ class _Writer:
             for kind, name in _VARIABLE.findall(operation.path)
             for schema in [_SIMPLE[int if kind == "int" else str]]
         ]
-        takes_key = operation.handler in (sending.send, activity.resend)
-        return found + [_IDEMPOTENCY_KEY] * takes_key
+        keyed = sending.send, activity.resend, batches.resend_batch
+        return found + [_IDEMPOTENCY_KEY] * (operation.handler in keyed)
 
 
 def _path_of(operation: Operation) -> str:

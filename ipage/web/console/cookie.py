@@ -7,20 +7,6 @@ from ipage.web.exchange import Call
 _NAME = "ipage_login"
 
 
-def _is_secure(call: Call) -> bool:
-    """
-    TLS may have ended at a proxy, which says so, or else the browser's Origin does.
-
-    Anyone can claim these, but gains only a stricter cookie of their own.
-    """
-    return (
-        call.head.secure
-        or call.header("Origin").startswith("https://")
-        or call.header("X-Forwarded-Proto").lower().startswith("https")
-        or "proto=https" in call.header("Forwarded").lower()
-    )
-
-
 def secret_in(call: Call) -> str:
     pairs = (each.strip().partition("=") for each in call.header("Cookie").split(";"))
     return next((value for name, _, value in pairs if name == _NAME), "")
@@ -29,7 +15,7 @@ def secret_in(call: Call) -> str:
 def setting(call: Call, secret: str) -> dict[str, str]:
     """It goes when the browser is closed, or with no secret, at once."""
     parts = [f"{_NAME}={secret}", "Path=/", "HttpOnly", "SameSite=Lax"]
-    if _is_secure(call):
+    if call.is_https:
         parts.append("Secure")
     if not secret:
         parts.append("Max-Age=0")

@@ -9,6 +9,7 @@ from twisted.logger import formatEvent
 from ipage.model.account import ALL_PERMISSIONS
 from ipage.store import history
 from ipage.web import routing
+from ipage.web.api.openapi import document
 from ipage.web.parts import routes_of
 from tests.api import Api
 from tests.puppet import start_puppet
@@ -334,3 +335,23 @@ async def test_overload_is_503(world, api, monkeypatch):
     monkeypatch.setattr(routing, "MAX_UNDER_WAY", 0)
     reply = await api.call("POST", "alertmanager?to=1", {"alerts": [{}]})
     assert (reply.status, reply.headers.getRawHeaders("Retry-After")) == (503, ["5"])
+
+
+def test_the_document_lists_each_call_that_takes_an_idempotency_key():
+    keyed = {
+        path.removeprefix("/api/v1")
+        for path, methods in document()["paths"].items()
+        for parameter in methods.get("post", {}).get("parameters", ())
+        if parameter["name"] == "Idempotency-Key"
+    }
+    assert keyed == {"/messages", "/messages/{id}/resend", "/batches/{id}/resend"}
+
+
+@ensureDeferred
+async def test_a_body_of_white_space_is_no_body(api):
+    for path in (
+        "escalations/9/acknowledge",
+        "escalations/9/decline",
+        "batches/9/resend",
+    ):
+        assert (await api.raw("POST", f"/api/v1/{path}", b" \r\n")).status == 404

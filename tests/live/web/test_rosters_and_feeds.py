@@ -135,3 +135,15 @@ def test_a_restore_says_which_links_come_back(world):
     said = world.ok("restore", backup)
     assert "The revoked calendar feed #1 of private contact #1 works again" in said
     assert len(world.json("feed", "list", "--account=ops")) == 1
+
+
+@ensureDeferred
+async def test_a_link_is_https_wherever_the_login_cookie_is_secure(world, run):
+    api = Api(world, "boss")
+    for headers in (
+        {"X-Forwarded-Proto": "HTTPS, http"},
+        {"Forwarded": 'for=192.0.2.7;proto="https"'},
+        {"Origin": "https://pager.example", "Sec-Fetch-Site": "same-origin"},
+    ):
+        made = await api.ok("POST", "feeds", {"object_id": 3}, headers)
+        assert made["url"].startswith("https://")
