@@ -7,9 +7,8 @@ from typing import Any
 import click
 
 from ipage import __version__
+from ipage.cli.config_option import accept_config, config_option
 from ipage.model.refusal import Refusal, printable
-
-DEFAULT_CONFIG = Path("/etc/ipage/ipage.toml")
 
 # Each command's module is imported when it is wanted: an alarm script that runs
 # "ipage send" should not wait for the whole server to load.
@@ -24,6 +23,7 @@ _MODULES = {
     **dict.fromkeys(("backup", "import-sqlite", "restore"), "backup"),
     **dict.fromkeys(("cancel", "queue"), "queue"),
     **{name: name for name in ("events", "subscriber")},
+    **{name: name for name in ("init", "serve")},
     "feed": "feed",
     "batch": "batch",
     **{name: name for name in ("alarm", "heartbeat", "rule")},
@@ -41,6 +41,7 @@ class _Commands(click.Group):
             return None
         module = import_module(f"ipage.cli.{_MODULES[cmd_name]}")
         command: click.Command = getattr(module, cmd_name.replace("-", "_"))
+        accept_config(command)
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -54,16 +55,7 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands)
-@click.option(
-    "--config",
-    "-c",
-    # "send" does not read it, and is for people who may not.
-    type=click.Path(path_type=Path, readable=False),
-    default=DEFAULT_CONFIG,
-    envvar="IPAGE_CONFIG",
-    show_default=True,
-    help="The server's configuration file; also $IPAGE_CONFIG.",
-)
+@config_option
 @click.version_option(__version__, prog_name="ipage")
 @click.pass_context
 def main(context: click.Context, config: Path) -> None:

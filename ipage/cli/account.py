@@ -101,7 +101,7 @@ def add(
     with site.reading() as tx:
         accounts.check_new_name(tx, name)
         _with_rights(tx, blank, *asked)
-    password_hash = _new_password_hash(site, name, password_stdin)
+    password_hash = new_password_hash(site, name, password_stdin)
     with site.writing() as tx:
         new = _with_rights(tx, evolve(blank, password_hash=password_hash), *asked)
         accounts.add(tx, new, site.author)
@@ -269,7 +269,7 @@ account.add_command(show_audit_log)
 @pass_site
 def password(site: Site, name: str, password_stdin: bool) -> None:
     """Set an account's password."""
-    password_hash = _new_password_hash(site, name, password_stdin)
+    password_hash = new_password_hash(site, name, password_stdin)
     with site.writing() as tx:
         accounts.set_password(tx, accounts.named(tx, name), password_hash, site.author)
     click.echo(f'Changed the password of "{name}".')
@@ -317,7 +317,7 @@ def _change(site: Site, name: str, **changes: Any) -> None:
         accounts.change(tx, old, evolve(old, **changes), site.author)
 
 
-def _new_password_hash(site: Site, name: str, from_stdin: bool) -> str:
+def new_password_hash(site: Site, name: str, from_stdin: bool) -> str:
     if from_stdin:
         typed = sys.stdin.readline().removeprefix("\ufeff").rstrip("\r\n")
     elif sys.stdin.isatty():

@@ -30,12 +30,30 @@ last_option = click.option(
     metavar="N",
     help=f"Only the last N.  [default: {TABLE_ROWS}; all with --json]",
 )
-account_option = click.option(
-    "--account",
-    required=True,
-    metavar="NAME",
-    help="Act as this account, with its rights.",
-)
+_ACCOUNT_OMITTED = "ipage.account_omitted"
+
+
+def _note_omission(context: click.Context, option: Any, name: str | None) -> str | None:
+    context.meta[_ACCOUNT_OMITTED] = name is None
+    return name
+
+
+def account_omitted() -> bool:
+    """Whether the running command needs an account, and was given none."""
+    return bool(click.get_current_context().meta.get(_ACCOUNT_OMITTED))
+
+
+def needed_account_option(text: str) -> Decorator:
+    """Where it is left out, `pass_site` gives the command the site's only account."""
+    return click.option(
+        "--account",
+        metavar="NAME",
+        callback=_note_omission,
+        help=f"{text}  [default: the only account, if there is just one]",
+    )
+
+
+account_option = needed_account_option("Act as this account, with its rights.")
 
 
 class Member(click.Choice):  # type: ignore[type-arg]

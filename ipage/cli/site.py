@@ -17,6 +17,7 @@ from attrs import evolve
 from twisted.internet.defer import Deferred, execute
 
 from ipage.cli.effects import current_edit, show_dry_run, show_warnings
+from ipage.cli.options import account_omitted
 from ipage.cli.owner import as_owner_of
 from ipage.cli.suspension import suspension_postponed
 from ipage.core.accounts import accounts
@@ -42,6 +43,7 @@ T = TypeVar("T")
 
 # Commands that act as no account are held to nobody's rights.
 _ANYONE = Account(name="", permissions=ALL_PERMISSIONS)
+_ACCOUNTS_LISTED = 10
 
 
 class _Undo(Exception):
@@ -204,6 +206,23 @@ def _actor(tx: Transaction, name: str | None) -> Account:
     return _ANYONE if name is None else accounts.named(tx, name)
 
 
+def _only_account(site: Site) -> str:
+    with site.reading() as tx:
+        names = [account.name for account in accounts.every(tx)]
+    if not names:
+        raise Refusal(
+            'There is no account yet. Add one: "ipage account add NAME --role admin".'
+        )
+    if len(names) > 1:
+        listed = ", ".join(names[:_ACCOUNTS_LISTED])
+        more = ", ..." if len(names) > _ACCOUNTS_LISTED else "."
+        raise click.UsageError(
+            f"Missing option '--account'. Say which to act as: {listed}{more}",
+            click.get_current_context(),
+        )
+    return names[0]
+
+
 def pass_site(command: Callable[Concatenate[Site, P], None]) -> Callable[P, None]:
     """Give a command the site that ``--config`` names."""
 
@@ -211,6 +230,8 @@ def pass_site(command: Callable[Concatenate[Site, P], None]) -> Callable[P, None
     def run(*args: P.args, **kwargs: P.kwargs) -> None:
         try:
             with Site(click.get_current_context().obj, current_edit()) as site:
+                if account_omitted():
+                    kwargs["account"] = _only_account(site)
                 command(site, *args, **kwargs)
                 show_warnings(site.edit)
         except DryRun as tried:

@@ -2,12 +2,13 @@
 
 import click
 
+from ipage.cli.options import needed_account_option
 from ipage.cli.output import json_option, plain, show
 from ipage.cli.site import Site, pass_site
 from ipage.core.accounts import accounts, tokens
 from ipage.core.history.views import moment
 
-_ACCOUNT = click.option("--account", required=True, metavar="NAME", help="Whose.")
+_ACCOUNT = needed_account_option("Whose.")
 
 
 @click.group()

@@ -24,12 +24,16 @@ from ipage.store.transaction import Transaction
 _NAME = re.compile(r"\w[\w.@+-]{0,63}")
 
 
-def check_new_name(tx: Transaction, name: str) -> None:
+def check_name(name: str) -> None:
     if not _NAME.fullmatch(name):
         raise Refusal(
             f"{quote(name)} cannot name an account: "
             "use 1 to 64 letters, digits and . _ @ + -"
         )
+
+
+def check_new_name(tx: Transaction, name: str) -> None:
+    check_name(name)
     if taken := accounts.by_name(tx, name):
         raise Refusal(f'There is already an account "{taken.name}".')
 

@@ -4,6 +4,7 @@ from typing import Literal
 
 from attrs import field, frozen
 from attrs.validators import gt, min_len
+from twisted.internet.address import IPv4Address, IPv6Address
 from twisted.internet.interfaces import IProtocolFactory
 
 from ipage.core.switchboard import Switchboard
@@ -79,6 +80,20 @@ class HttpListener(StreamListener[HttpSettings]):
 
     def factory(self) -> IProtocolFactory:
         return self.site
+
+    def startService(self) -> None:
+        super().startService()
+        if "console" in self.settings.serve and (url := self._url()):
+            self._log.info("The console is at {url}", url=url)
+
+    def _url(self) -> str | None:
+        """For a browser on this machine. A Unix socket has none."""
+        address = self.port and self.port.getHost()
+        if not isinstance(address, IPv4Address | IPv6Address):
+            return None
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address.host, address.host)
+        scheme = "https" if self.settings.endpoint.startswith("ssl:") else "http"
+        return f"{scheme}://{f'[{host}]' if ':' in host else host}:{address.port}/"
 
     def stop_accepting(self) -> None:
         super().stop_accepting()
