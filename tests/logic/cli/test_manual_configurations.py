@@ -1,6 +1,7 @@
 """The manual's TOML is sound: ``ipage check`` passes each whole configuration."""
 
 import re
+import shutil
 import textwrap
 import tomllib
 
@@ -9,7 +10,6 @@ from click.testing import CliRunner
 
 from ipage.cli import main
 from tests.certificates import self_signed
-from tests.manual import recipe
 from tests.world import ROOT
 
 BLOCK = re.compile(r"^( *)\.\. code:: toml\n((?:\n|\1 +.*\n)+)", re.M)
@@ -24,11 +24,11 @@ WHOLE = [
     if re.search(r"^\[server\]", text, re.M) and not text.startswith("# Add to")
 ]
 PATH_KEY = re.compile(r'\b(\w+_file|\w+_dir|folder|path|certificate|key) *= *"([^"]+)"')
-DATABASE = "postgresql://ipage@127.0.0.1:1/ipage"
 
 
 def with_its_files(text, folder):
     """Move each path that it names into the folder, and put something there."""
+    database = f"postgresql:///ipage?host={folder}"
 
     def supply(found):
         key, path = found[1], folder / found[2].lstrip("/")
@@ -39,18 +39,19 @@ def with_its_files(text, folder):
             path.write_text(contents(key))
             path.chmod(0o600)
         if key == "plugin_dir":
-            (path / "logfile.py").write_text(recipe("plugins/carriers.rst", "python"))
+            for plugin in ROOT.glob("etc/plugins/*.py"):
+                shutil.copy(plugin, path)
         return f'{key} = "{path}"'
 
     def contents(key):
         if key in ("ca_file", "certificate", "key"):
             self_signed(folder / "made.pem")
             return (folder / "made.pem").read_text()
-        special = {"database_file": DATABASE, "url_file": "https://127.0.0.1:1/"}
+        special = {"database_file": database, "url_file": "https://example.org/"}
         return special.get(key, "a" * 16 if "token" in key else "12345678")
 
     # No example's database is there to be reached.
-    text = re.sub(r'postgresql://[^"]*', DATABASE, text)
+    text = re.sub(r'postgresql://[^"]*', database, text)
     return PATH_KEY.sub(supply, text)
 
 
