@@ -279,6 +279,10 @@ def add_response(
     tx.run(sql, page.escalation_id, arrival_id, page.contact, *taken_as)
 
 
+def forget_responses(tx: Transaction, arrival_id: int) -> None:
+    tx.run("DELETE FROM responses WHERE arrival_id = ?", arrival_id)
+
+
 def responses_to(
     tx: Transaction, ids: Collection[int], most: int, characters: int
 ) -> dict[int, list[Response]]:

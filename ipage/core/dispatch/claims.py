@@ -9,6 +9,7 @@ from twisted.internet.interfaces import IReactorTime
 from twisted.logger import Logger
 
 from ipage.core.dispatch.failing_addresses import Place, Turn
+from ipage.core.escalation import responses
 from ipage.core.faults import log_fault
 from ipage.core.messages import attempts
 from ipage.core.messages.attempts import Settlement
@@ -206,14 +207,19 @@ class Claims:
 
     async def settle(self, settlements: list[Settlement]) -> None:
         """Return once attempts are on disk, however long the disk takes to recover."""
-        await self._insist(
-            lambda: self._database.write_alongside(
-                attempts.settle_claimed, settlements, self._failover()
-            )
-        )
+        await self._insist(lambda: self._settle_once(settlements))
         for settlement in settlements:
             if self._held.get(settlement.message.id) == settlement.message.claim:
                 del self._held[settlement.message.id]
+
+    async def _settle_once(self, settlements: list[Settlement]) -> None:
+        query, failover = attempts.settle_claimed, self._failover()
+        try:
+            await self._database.write_alongside(query, settlements, failover)
+        except attempts.NeedsToWriteAlone:
+            await self._database.write(
+                query, settlements, failover, responses.take_again
+            )
 
     async def _insist(self, write: Callable[[], Awaitable[object]]) -> None:
         while self._database.running:

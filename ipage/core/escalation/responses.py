@@ -23,6 +23,7 @@ from ipage.core.escalation.senders import Sender
 from ipage.core.messages import events, replies
 from ipage.core.routing import questions
 from ipage.core.routing.routes import Route, Routes
+from ipage.model.codes import State
 from ipage.model.message import Message
 from ipage.model.news import Arrival
 from ipage.model.responder import Verdict
@@ -49,6 +50,14 @@ def take(
     if arrival.message_id is None:
         events.add_incoming(tx, arrival)
     return arrival
+
+
+def take_again(tx: Transaction, routes: Routes, arrival: Arrival) -> None:
+    """Act on a stored message, now that the send which it names has been recorded."""
+    route = routes.get(arrival.carrier_id)
+    if route and (referred := replies.by_reference(tx, route, arrival)):
+        escalations.forget_responses(tx, arrival.id)
+        _Reply(tx, routes, route, arrival, referred).take()
 
 
 @frozen(slots=False)
@@ -141,9 +150,17 @@ class _Reply:
         if says_ack or named or not answers_question:
             for page in likely.values():
                 escalations.add_response(self.tx, page, self.arrival.id, None)
-        if not answers_question or (ack and ack.explicit and likely):
+        needs_correcting = not answers_question or (ack and ack.explicit and likely)
+        if needs_correcting and not self._may_be_taken_again(likely):
             self.feedback.correct(self.text, ack, named, likely)
         return message
+
+    def _may_be_taken_again(self, likely: Pages) -> bool:
+        """Its reference may be that of a send which is still under way."""
+        return bool(self.arrival.reference and not self.referred) and any(
+            page.state is State.SENDING and page.carrier_id == self.route.id
+            for page in likely.values()
+        )
 
     def _may_be_for_a_later_page(self, asked: Message, likely: Pages) -> bool:
         """A bare "yes" to a call-out is no answer to the question that came before."""

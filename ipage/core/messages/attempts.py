@@ -4,13 +4,14 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 
 from attrs import evolve, frozen
 
-from ipage.core.messages import receipts, replies, transitions
+from ipage.core.messages import receipts, transitions
 from ipage.core.messages.failover import Failover
+from ipage.core.routing.routes import Routes
 from ipage.interfaces import IDialogueCarrier
 from ipage.model.codes import WAITING, Result, State
 from ipage.model.delivery import Scope
 from ipage.model.message import Attempt, Message
-from ipage.model.news import Handover
+from ipage.model.news import Arrival, Handover
 from ipage.store import dialogues, messages, news, queue, recent
 from ipage.store.changes import Kind
 from ipage.store.queue import Selection
@@ -22,6 +23,12 @@ FINISHING_SECONDS = 30
 
 # For each carrier that is failing, why.
 Troubles = Mapping[int | None, str]
+# Acts on a reply that came before its send was recorded.
+TakeReply = Callable[[Transaction, Routes, Arrival], None]
+
+
+class NeedsToWriteAlone(Exception):
+    """A reply has overtaken a send. Acting on it may change other messages."""
 
 
 @frozen(slots=False)
@@ -50,13 +57,18 @@ def attempt(message: Message, result: Result, cause: str, now: float) -> Attempt
 
 
 def settle_claimed(
-    tx: Transaction, settlements: Sequence[Settlement], failover: Failover
+    tx: Transaction,
+    settlements: Sequence[Settlement],
+    failover: Failover,
+    take_reply: TakeReply | None = None,
 ) -> None:
     """
     Settle those whose claims still hold.
 
     One does not if this was recorded before, by a commit whose answer was lost; or
     if another server has taken the message over, thinking this one dead.
+
+    @raise NeedsToWriteAlone: If there is a reply for `take_reply`, and that is None.
     """
     claims = queue.claims(tx, [each.message.id for each in settlements])
     held = []
@@ -71,7 +83,7 @@ def settle_claimed(
             elif _spares_a_repeat(ours, stored):
                 doubt = ours.possible_duplicate or stored.possible_duplicate
                 held.append(evolve(each, message=ours.but(possible_duplicate=doubt)))
-    settle(tx, held, failover)
+    settle(tx, held, failover, take_reply)
 
 
 def _spares_a_repeat(ours: Message, stored: Message) -> bool:
@@ -83,7 +95,10 @@ def _spares_a_repeat(ours: Message, stored: Message) -> bool:
 
 
 def settle(
-    tx: Transaction, settlements: Sequence[Settlement], failover: Failover
+    tx: Transaction,
+    settlements: Sequence[Settlement],
+    failover: Failover,
+    take_reply: TakeReply | None = None,
 ) -> None:
     asked_back, now = queue.asked_back(tx), failover.now
     changed = [
@@ -107,9 +122,6 @@ def settle(
             route = failover.routes.get(each.handover.carrier_id)
             same = route.same_address if route else telephone.same_address
             id = next(ids)
-            if message.id in overtaken:
-                handover = evolve(each.handover, id=id)
-                _take_early_news(tx, each.message, handover, each.news_since, same)
             may_have_news |= (
                 message.id in overtaken
                 or each.handover.delivered
@@ -121,6 +133,13 @@ def settle(
                 and IDialogueCarrier.providedBy(route.carrier)
             ):
                 dialogues.add(tx, id)
+            if message.id in overtaken and each.handover.reference:
+                handover = evolve(each.handover, id=id)
+                _take_early_receipts(tx, handover, each.news_since, same)
+                for arrival in news.early_replies(tx, handover, each.news_since):
+                    if take_reply is None:
+                        raise NeedsToWriteAlone
+                    take_reply(tx, failover.routes, arrival)
         wanted = message.id not in asked_back
         if may_have_news:
             # A receipt or a reply may have come while it was being sent.
@@ -130,20 +149,12 @@ def settle(
             failover.after_failure(tx, message.but(parts=each.parts), each.scope)
 
 
-def _take_early_news(
-    tx: Transaction,
-    message: Message,
-    handover: Handover,
-    since: float,
-    same: receipts.SameAddress,
+def _take_early_receipts(
+    tx: Transaction, handover: Handover, since: float, same: receipts.SameAddress
 ) -> None:
-    """Record the news that overtook the end of a send."""
-    if handover.reference:
-        for receipt in news.take_early(tx, handover, since):
-            handover = receipts.updated(handover, receipt, same)
-        news.save_handovers(tx, [handover])
-        for arrival in news.early_replies(tx, handover, since):
-            replies.attach(tx, arrival, message)
+    for receipt in news.take_early(tx, handover, since):
+        handover = receipts.updated(handover, receipt, same)
+    news.save_handovers(tx, [handover])
 
 
 def _honour_withdrawal(settlement: Settlement, why: str, now: float) -> Message:

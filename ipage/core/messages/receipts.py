@@ -79,14 +79,12 @@ def advance(
     if not message.finished:
         return None
     handovers = news.handovers_of(tx, message_id)
-    if handovers and handovers[-1].progress is not None and not handovers[-1].awaited:
-        news.close_question(tx, message_id)
-    asking = news.is_open(tx, message_id)
+    asking = message.question is not None and _is_still_asking(tx, message, handovers)
     replied = bool(news.replies_to(tx, [message_id]))
     if replied and handovers and not asking:
         asking = _may_have_more_answers(tx, message, handovers[-1])
-    finished = [h for h in handovers if _is_all_known(message, h, asking, replied)]
-    news.save_handovers(tx, [evolve(each, awaited=False) for each in finished])
+    known = [h for h in handovers if _is_all_known(message, h, asking, replied)]
+    news.save_handovers(tx, [evolve(h, awaited=False) for h in known if h.awaited])
     changed = _implied(message, handovers, replied, now)
     if message.delivered_at is None and _is_delivered(message, handovers):
         changed = changed.but(delivered_at=now)
@@ -99,6 +97,15 @@ def advance(
         return moved
     messages.save_news(tx, changed)
     return changed
+
+
+def _is_still_asking(
+    tx: Transaction, message: Message, handovers: list[Handover]
+) -> bool:
+    """Its question is closed here, if the far side has said its last word."""
+    if handovers and handovers[-1].progress is not None and not handovers[-1].awaited:
+        news.close_question(tx, message.id)
+    return news.is_open(tx, message.id)
 
 
 def _may_have_more_answers(tx: Transaction, message: Message, last: Handover) -> bool:

@@ -3,6 +3,7 @@
 from unittest import mock
 
 from attrs import evolve
+from twisted.internet.defer import Deferred
 
 from ipage.core.dispatch.carrier_service import CarrierService
 from ipage.core.escalation import acknowledging
@@ -197,6 +198,43 @@ class BareTests(ResponseCase):
         self.alarm()
         self.says("Ack.")
         self.assertEqual(self.taken(), [1002])
+
+
+class OvertakingTests(ResponseCase):
+    """The reply names a reference that its send has yet to return."""
+
+    def overtake(self, text, sender=ANN, reference="r1"):
+        answer = Deferred()
+        self.sms.script.append(answer)
+        self.alarm()
+        self.says(text, sender, reference=reference)
+        answer.callback(None)
+        self.clock.run_for(10)
+
+    def test_it_acknowledges_and_draws_no_correction(self):
+        self.overtake("ack")
+        self.assertEqual((self.taken(), self.shown()), ([ID], [("ack", True)]))
+        self.assertEqual((self.inbox(), self.message().state), ([], State.READ))
+        notices = self.read(lambda tx: tx.rows("SELECT kind FROM responder_notices"))
+        self.assertEqual(notices, [("confirmation",)])
+
+    def test_with_no_sender(self):
+        self.overtake("ack", "")
+        self.assertEqual(self.taken(), [ID])
+
+    def test_a_refusal_pages_the_next_person(self):
+        self.overtake("decline")
+        self.assertEqual(self.taken(), [])
+        self.assertIn(BO, self.paged())
+
+    def test_other_words_are_shown_once(self):
+        self.overtake("ack?")
+        self.assertEqual((self.taken(), self.shown()), ([], [("ack?", False)]))
+        self.assertEqual(self.inbox(), [])
+
+    def test_not_with_another_reference(self):
+        self.overtake("ack", reference="r9")
+        self.assertEqual((self.taken(), self.inbox()), ([], ["ack"]))
 
 
 class SenderTests(ResponseCase):
