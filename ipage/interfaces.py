@@ -50,6 +50,7 @@ from ipage.model.twoway import (
     Progress,
     Question,
     Receipt,
+    TooLate,
 )
 
 __all__ = [
@@ -115,6 +116,7 @@ __all__ = [
     "ServerEndpoint",
     "SettingError",
     "StoredMessage",
+    "TooLate",
     "TryAgain",
 ]
 
@@ -233,6 +235,14 @@ class IInteractiveCarrier(Interface):
     minutes, and a failure with the scope of an address never shows it to be down.
     """
 
+    def withdraw(message_id: int) -> None:
+        """
+        Stop trying to reach the person, since the page being sent is no longer wanted.
+
+        If nobody has been reached, have that `send` raise any `DeliveryError`, which
+        counts against nothing. Otherwise let it finish. This may be called twice.
+        """
+
 
 class IPollingCarrier(Interface):
     """A carrier that has to ask the far side for news."""
@@ -349,8 +359,12 @@ class IMailroom(Interface):
     def receipt(receipt: Receipt) -> Awaitable[None]:
         """Move a sent message on."""
 
-    def incoming(message: Incoming) -> Awaitable[None]:
-        """Store a message once, as the reply to its question or else in the inbox."""
+    def incoming(message: Incoming) -> Awaitable[TooLate | None]:
+        """
+        Store a message once, as the reply to its question or else in the inbox.
+
+        Only one with `Incoming.message_id` can give anything but None.
+        """
 
     def remember(key: str, value: str | None) -> Awaitable[None]:
         """Keep a small note of the carrier's own across restarts; None drops it."""

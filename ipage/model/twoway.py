@@ -76,6 +76,15 @@ class Incoming:
     message_id: int | None = None
 
 
+class TooLate(StrEnum):
+    """Why an answer to an escalation has changed nothing."""
+
+    # Someone else has acknowledged it.
+    TAKEN = "taken"
+    # It was cancelled, or its alarm has been resolved.
+    OVER = "over"
+
+
 @frozen(kw_only=True)
 class Outstanding:
     """

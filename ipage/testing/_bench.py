@@ -22,6 +22,7 @@ from ipage.interfaces import (
     Incoming,
     Receipt,
     Sent,
+    TooLate,
 )
 from ipage.table_reader import Reader, keys_of
 
@@ -31,6 +32,7 @@ class MemoryMailroom:
     """
     @ivar messages: What came in, by key.
     @ivar broken: Makes every write raise, as a full disk would.
+    @ivar too_late: What `incoming` gives for an answer that names its message.
     """
 
     def __init__(self) -> None:
@@ -39,6 +41,7 @@ class MemoryMailroom:
         self.notes: dict[str, str] = {}
         self.polls_asked = 0
         self.broken = False
+        self.too_late: TooLate | None = None
 
     def _check(self) -> None:
         if self.broken:
@@ -48,9 +51,10 @@ class MemoryMailroom:
         self._check()
         self.receipts.append(receipt)
 
-    async def incoming(self, message: Incoming) -> None:
+    async def incoming(self, message: Incoming) -> TooLate | None:
         self._check()
         self.messages.setdefault(message.key, message)
+        return None if message.message_id is None else self.too_late
 
     async def remember(self, key: str, value: str | None) -> None:
         self._check()

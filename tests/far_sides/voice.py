@@ -1,9 +1,11 @@
 import os
 import socket
+from functools import cache, partial
 
 from pytest import MonkeyPatch
 from twisted.internet import reactor
 
+from ipage.carriers.voice import call, media, reading, speech
 from ipage.carriers.voice.carrier import Voice, voice
 from ipage.testing import FarSide, Fault, SipAnswer, SipPbx, install_speech_stand_in
 from ipage.wire.spoken import Wording
@@ -28,9 +30,29 @@ def start_pbx(world, **behaviour):
     return pbx, {"pbx": pbx.listen(), "user": "ipage", "password": "hunter", **QUICK}
 
 
+# Starting the stand-in is the dearest part of a call.
+_made_once = cache(speech._espeak)
+
+
+def _repeat_on_reactor(step):
+    if (wait := step()) is not None:
+        reactor.callLater(wait, _repeat_on_reactor, step)
+
+
+def speed_up(world):
+    """Sound goes at five times its pace, and stands still whenever the test does."""
+    patches = MonkeyPatch()
+    world.on_clean_up(patches.undo)
+    patches.setattr(media, "PACKET_SECONDS", 0.004)
+    patches.setattr(call, "Media", partial(media.Media, repeat=_repeat_on_reactor))
+    patches.setattr(reading, "_LAST_PACKETS", 0.02)
+    patches.setattr(speech, "_espeak", _made_once)
+
+
 def far_side(world, **keys):
     """A phone hears words, and the checks ask for the texts that those stand for."""
     pbx, own_keys = start_pbx(world)
+    speed_up(world)
     written = {}
 
     def overhear(carrier, fragment, send=Voice.send):

@@ -107,11 +107,17 @@ class Call:
         """Return the refusal, if there is one."""
         settings = self._settings
         invite = self._invite = self._link.begin(request, self._invite_changed)
-        while not (invite.answered or invite.ended):
+        while not (invite.answered or invite.ended or self.ended):
             await self.changed.wait()
-        await self.changed.until(lambda: invite.ended, settings.ring_timeout)
+        await self.changed.until(
+            lambda: invite.ended or self.ended, settings.ring_timeout
+        )
         if self.answered:
             return None
+        if self.ended and not self._link.closed:
+            # The phone's next call must not overtake the CANCEL.
+            await self.changed.until(lambda: self.settled, settings.timeout)
+            raise MessageDeferred(f"The call was stopped: {self.ended}.")
         if invite.failure:
             raise Unreachable(self._link.peer, invite.failure)
         if invite.final:

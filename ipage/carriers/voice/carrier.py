@@ -46,6 +46,8 @@ class Voice(Service):
         self._pbx = Pbx(settings, context)
         self._speaker = Speaker(settings, context.reactor)
         self._phones: dict[str, DeferredLock] = {}
+        # By message id, those under way.
+        self._readings: dict[int, Reading] = {}
 
     def stopService(self) -> Deferred[None]:
         super().stopService()  # type: ignore[no-untyped-call]
@@ -66,7 +68,18 @@ class Voice(Service):
         address = address_of(fragment, self.check_address)
         page = evolve(fragment, address=address)
         reading = Reading(self._settings, self._context, page, self._speaker)
-        await reading.prepare()
+        self._readings[page.message_id] = reading
+        try:
+            await reading.prepare()
+            return await self._call(address, reading)
+        finally:
+            self._readings.pop(page.message_id, None)
+
+    def withdraw(self, message_id: int) -> None:
+        if reading := self._readings.get(message_id):
+            reading.withdraw()
+
+    async def _call(self, address: str, reading: Reading) -> Sent:
         # A second call to a phone would find it busy, or go to its voicemail.
         phone = self._phones.setdefault(address, DeferredLock())
         try:

@@ -22,6 +22,7 @@ from ipage.interfaces import (
     Receipt,
     Scope,
     Sent,
+    TooLate,
 )
 from ipage.toolkit import monotonic
 
@@ -34,6 +35,7 @@ MOST_ANSWERS = 5
 KEY_GAP = 5.0
 # For the phone to play what it has been sent, before the line drops.
 _LAST_PACKETS = 0.1
+_WITHDRAWN = "the page was withdrawn"
 
 
 class Reading:
@@ -66,12 +68,15 @@ class Reading:
         # The keys of each answer that has been given, and of those yet to be stored.
         self._given: list[str] = []
         self._unstored: deque[str] = deque()
-        self._stored: Answer | None = None
+        # What to say of the last answer that was stored.
+        self._confirmation = ""
         self._storing_failed = False
         self._wants_again = False
         self._wrong_key = False
         self._began = False
         self._heard = False
+        self._ringing: Call | None = None
+        self._withdrawn = False
 
     async def prepare(self) -> None:
         """Make the speech first, so that nobody is rung only to hear silence."""
@@ -81,12 +86,21 @@ class Reading:
         self._prompt = await self._speak(self._menu.prompt)
 
     async def ring(self, link: Link) -> None:
+        if self._withdrawn:
+            raise MessageDeferred(f"Nobody was rung: {_WITHDRAWN}.")
         self._call = Call(link, self._fragment.address, self._key_pressed)
+        self._ringing = self._call
         try:
             await self._call.dial()
         except BaseException:
             self._call.hang_up()
             raise
+
+    def withdraw(self) -> None:
+        """Stop the ringing. Whoever has answered still hears the page."""
+        self._withdrawn = True
+        if self._ringing and not self._ringing.answered:
+            self._ringing.hang_up(_WITHDRAWN)
 
     async def read_out(self) -> Sent:
         """For a call that has been answered."""
@@ -138,9 +152,8 @@ class Reading:
             def is_outdated(confirmed: int = confirmed) -> bool:
                 return confirmed < len(self._given)
 
-            words = self._settings.prompts.not_stored
-            if self._stored and not self._storing_failed:
-                words = self._stored.confirmation
+            not_stored = self._settings.prompts.not_stored
+            words = not_stored if self._storing_failed else self._confirmation
             await self._say(words, is_outdated)
             await self._until(is_outdated, _LAST_PACKETS)
         await self._store_answers()
@@ -166,23 +179,11 @@ class Reading:
         self._call.changed.set()
 
     async def _store_answers(self) -> None:
-        mailroom, reference = self._context.mailroom, self._call.id
         while self._unstored:
             number = len(self._given) - len(self._unstored)
             answer = self._menu.answers[self._unstored.popleft()]
             try:
-                if answer.text is None:
-                    await mailroom.receipt(Receipt(reference, Progress.READ))
-                else:
-                    reply = Incoming(
-                        key=f"{reference} {number}",
-                        sender=self._fragment.address,
-                        text=answer.text,
-                        reference=reference,
-                        choice=answer.choice,
-                        message_id=self._fragment.message_id or None,
-                    )
-                    await mailroom.incoming(reply)
+                self._confirmation = await self._store(answer, number)
             except CancelledError:
                 raise
             except Exception as error:
@@ -193,7 +194,28 @@ class Reading:
                     error=error,
                 )
             else:
-                self._stored, self._storing_failed = answer, False
+                self._storing_failed = False
+
+    async def _store(self, answer: Answer, number: int) -> str:
+        """Return what to tell the listener."""
+        mailroom, reference = self._context.mailroom, self._call.id
+        if answer.text is None:
+            await mailroom.receipt(Receipt(reference, Progress.READ))
+            return answer.confirmation
+        reply = Incoming(
+            key=f"{reference} {number}",
+            sender=self._fragment.address,
+            text=answer.text,
+            reference=reference,
+            choice=answer.choice,
+            message_id=self._fragment.message_id or None,
+        )
+        match await mailroom.incoming(reply):
+            case TooLate.TAKEN:
+                return self._settings.prompts.taken
+            case TooLate.OVER:
+                return self._settings.prompts.over
+        return answer.confirmation
 
     async def _until(self, condition: Callable[[], object], timeout: float) -> None:
         """Wait for that or for the call's end, and store answers meanwhile."""
@@ -242,7 +264,7 @@ class Reading:
         if self._storing_failed:
             cause = "A key was pressed, but could not be stored."
             raise MessageDeferred(cause, in_doubt=True, scope=Scope.MESSAGE)
-        if self._stored is not None:
+        if self._confirmation:
             note = f"The key {self._given[-1]} was pressed."
             if not self._heard:
                 note += " The call ended before the whole page was read."

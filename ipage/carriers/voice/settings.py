@@ -60,6 +60,8 @@ class Prompts:
     acknowledged: str = _prompt("You have acknowledged. Goodbye.")
     declined: str = _prompt("You have declined. Goodbye.")
     chosen: str = _prompt("You have chosen {choice}. Goodbye.")
+    taken: str = _prompt("Someone else has already acknowledged. Goodbye.")
+    over: str = _prompt("This page no longer needs an answer. Goodbye.")
     not_stored: str = _prompt("Sorry, your answer could not be recorded.")
 
 

@@ -49,12 +49,21 @@ class Canceller(Worker):
                     self._recall(message)
                 )
                 task.addBoth(self._done, message.id)
+        await self._stop_calls()
         await self._signal.wait(1)
         if not self.running:
             tasks = list(self._under_way.values())
             for task in tasks:
                 task.cancel()
             await DeferredList(tasks)
+
+    async def _stop_calls(self) -> None:
+        """It goes by what is stored, since any node or command may withdraw a page."""
+        senders = self._dispatcher.senders.values()
+        if calling := [sender for sender in senders if sender.can_withdraw]:
+            withdrawn = await self._database.read(queue.asked_back)
+            for sender in calling:
+                sender.withdraw(withdrawn)
 
     async def _is_ours(self, message: Message) -> bool:
         """Where several servers could ask a carrier, one does."""

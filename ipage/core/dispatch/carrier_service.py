@@ -16,6 +16,7 @@ from ipage.core.dispatch.carrier_worker import Query
 from ipage.core.dispatch.dialogue_closer import DialogueCloser
 from ipage.core.dispatch.lanes import STOP_SECONDS
 from ipage.core.dispatch.polling import Poller
+from ipage.core.escalation import lateness
 from ipage.core.messages import receipts
 from ipage.core.messages.failover import Failover
 from ipage.core.request import Request
@@ -27,7 +28,7 @@ from ipage.interfaces import IDialogueCarrier, IMailroom, IPollingCarrier
 from ipage.model.account import SITE
 from ipage.model.news import Arrival
 from ipage.model.rule import Consequence, Outcome
-from ipage.model.twoway import Incoming, Receipt
+from ipage.model.twoway import Incoming, Receipt, TooLate
 from ipage.store import carriers
 from ipage.store.transaction import Transaction
 
@@ -119,16 +120,21 @@ class CarrierService(Service):
                 cause=message.description,
             )
 
-    async def incoming(self, message: Incoming) -> None:
+    async def incoming(self, message: Incoming) -> TooLate | None:
         now = self._clock.seconds()
         failover, book = self._host.failover(), self._host.rule_book()
 
-        def take(tx: Transaction) -> tuple[Arrival | None, Consequence | None]:
+        def take(
+            tx: Transaction,
+        ) -> tuple[TooLate | None, Arrival | None, Consequence | None]:
             routes, zone = failover.routes, failover.zone
             request = Request(tx, SITE, routes, zone, now, book.repeat_window)
-            return incoming.take(request, book.rules, self.route, message)
+            id = message.message_id
+            too_late = None if id is None else lateness.of_answer_to(tx, id)
+            return too_late, *incoming.take(request, book.rules, self.route, message)
 
-        arrival, consequence = await self._host.write(take)
+        too_late: TooLate | None
+        too_late, arrival, consequence = await self._host.write(take)
         if consequence is not None and consequence.outcome is Outcome.FAILED:
             self._log.error(
                 "Rule {rule} has failed for incoming message {id}: {cause}",
@@ -140,6 +146,7 @@ class CarrierService(Service):
             self._log.info(
                 'Carrier "{name}" has put a message in the inbox', name=self.route.name
             )
+        return too_late
 
     async def remember(self, key: str, value: str | None) -> None:
         await self._host.write(carriers.set_note, self.route.id, key, value)

@@ -1,7 +1,7 @@
 """One carrier's attempts, and what each shows about the carrier and the address."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from attrs import evolve
@@ -23,7 +23,12 @@ from ipage.core.routing.options import Chosen
 from ipage.core.routing.pacing import Pace, Random, backoff
 from ipage.core.routing.questions import without_reply
 from ipage.core.routing.routes import Route
-from ipage.interfaces import ICallingCarrier, IMonitoredCarrier, IPollingCarrier
+from ipage.interfaces import (
+    ICallingCarrier,
+    IInteractiveCarrier,
+    IMonitoredCarrier,
+    IPollingCarrier,
+)
 from ipage.model.codes import Priority, Result
 from ipage.model.delivery import Attachment, CallEnded, Fragment, Scope, Sent
 from ipage.model.health import FAILURES_TO_GO_DOWN, CarrierHealth
@@ -65,6 +70,8 @@ class CarrierSender:
         self._pace = Pace(route.settings.rate)
         # For each send under way, by its message's id: its address and its start.
         self._sending: dict[int, tuple[str, float]] = {}
+        # Of those, the ones that an interactive carrier may yet be told to give up.
+        self._withdrawable: set[int] = set()
         # While a call is being made or ended, which holds up every page.
         self._calling_since = math.inf
         self._last_concurrency = route.concurrency
@@ -107,6 +114,19 @@ class CarrierSender:
     @property
     def busy(self) -> bool:
         return bool(self._sending)
+
+    @property
+    def can_withdraw(self) -> bool:
+        return bool(self._withdrawable)
+
+    def withdraw(self, ids: Collection[int]) -> None:
+        """Have the carrier stop ringing for any of these messages."""
+        for id in self._withdrawable.intersection(ids):
+            self._withdrawable.discard(id)
+            try:
+                IInteractiveCarrier(self.route.carrier).withdraw(id)
+            except Exception:
+                self._log.failure('Carrier "{name}" has a fault', name=self.route.name)
 
     def check_up(self) -> None:
         """Note what the carrier says of itself, and whether it has gone silent."""
@@ -181,17 +201,23 @@ class CarrierSender:
         self._sending[message.id] = message.address, started_at
         if self.health.down:
             self._board.touch(self.route)
+        # Half a page is worse than a late one, so later fragments are still sent.
+        if withdrawable := self.route.is_interactive and not message.fragments_sent:
+            self._withdrawable.add(message.id)
         try:
             return await self._send(message, started_at), None
         except Exception as raised:
             failure = self._read(raised, failures.of_send)
             page_limit = call_has_worked and isinstance(raised, CallEnded)
+            withdrawn = withdrawable and message.id not in self._withdrawable
         finally:
             del self._sending[message.id]
-        if page_limit:
+            self._withdrawable.discard(message.id)
+        if page_limit or withdrawn:
             requeued = transitions.requeued(message, in_doubt=failure.in_doubt)
             record = attempt(message, failure.result, failure.cause, started_at)
-            return Settlement(requeued, record if failure.in_doubt else None), failure
+            is_news = failure.in_doubt or withdrawn
+            return Settlement(requeued, record if is_news else None), failure
         page = Place.of(message)
         due_at = self._learn(message.address, page, failure, started_at)
         if not failure.final and self._is_its_own(page, failure):

@@ -8,8 +8,11 @@ from pytest_twisted import ensureDeferred
 from twisted.internet import reactor
 from twisted.internet.address import IPv4Address
 from twisted.internet.defer import CancelledError, Deferred, gatherResults
+from twisted.internet.error import CannotListenError
+from twisted.internet.protocol import DatagramProtocol
 
 from ipage.carriers.voice import call as call_module
+from ipage.carriers.voice import pbx as pbx_module
 from ipage.carriers.voice import reading, transaction
 from ipage.carriers.voice.carrier import voice
 from ipage.interfaces import (
@@ -21,14 +24,15 @@ from ipage.interfaces import (
     Question,
     Result,
     Scope,
+    TooLate,
 )
 from ipage.testing import Bench, SipAnswer, SipPbx
-from tests.far_sides.voice import free_udp_port, start_pbx
+from tests.far_sides.voice import free_udp_port, speed_up, start_pbx
 from tests.world import until
 
 RINGS = SipAnswer(status=None)
 GREETING, TEXT = "Here is your page.", "Pump stopped"
-# It takes over a second to read.
+# It takes 60 packets to read.
 LONG = " ".join(["The pump has stopped."] * 28)
 PATIENT = {"key_timeout": 30}
 
@@ -37,6 +41,7 @@ class Site:
     def __init__(self, world):
         self.world = world
         self.pbx, self.keys = start_pbx(world)
+        speed_up(world)
 
     def start(self, *answers, **keys):
         self.pbx.answers += answers
@@ -177,6 +182,37 @@ async def test_a_key_that_cannot_be_stored_is_owned_up_to(site, log):
     assert (await site.fails(MessageDeferred)).in_doubt
     assert "could not be recorded" in site.pbx.calls[0].heard[-1]
     log.clear()
+
+
+@pytest.mark.parametrize(
+    "too_late, said", [(TooLate.TAKEN, "Someone else"), (TooLate.OVER, "no longer")]
+)
+@ensureDeferred
+async def test_a_key_that_is_too_late_is_not_confirmed(site, too_late, said):
+    site.start(SipAnswer(keys="1"), **PATIENT).bench.mailroom.too_late = too_late
+    assert (await site.send(escalated=True)).delivered
+    assert said in site.pbx.calls[0].heard[-1]
+
+
+@ensureDeferred
+async def test_a_page_that_is_withdrawn_before_it_is_dialled_rings_nobody(site):
+    sending = site.start().send()
+    site.bench.carrier.withdraw(7)
+    with pytest.raises(MessageDeferred, match="withdrawn"):
+        await sending
+    assert site.pbx.received == []
+
+
+@pytest.mark.parametrize("progress", [(), (100, 180)])
+@ensureDeferred
+async def test_a_page_that_is_withdrawn_stops_ringing(site, progress):
+    sending = site.start(SipAnswer(status=None, progress=progress)).send()
+    call = await site.call()
+    site.bench.carrier.withdraw(7)
+    call.respond(180)
+    with pytest.raises(MessageDeferred, match="withdrawn"):
+        await sending
+    await until(lambda: call.ended)
 
 
 @ensureDeferred
@@ -473,7 +509,10 @@ async def test_a_page_read_to_a_pbx_that_has_restarted_is_not_sent(site):
 
 
 @ensureDeferred
-async def test_a_pbx_that_falls_silent_while_it_rings_is_the_carriers_trouble(site):
+async def test_a_pbx_that_falls_silent_while_it_rings_is_the_carriers_trouble(
+    monkeypatch, site
+):
+    monkeypatch.setattr(pbx_module, "_PARTING_SECONDS", 0)
     site.pbx.ignores += ["CANCEL"] * 20
     error = await site.start(RINGS, ring_timeout=0.1, timeout=0.5).fails(CarrierDown)
     assert error.scope is Scope.CARRIER
@@ -544,6 +583,49 @@ async def test_over_tcp_with_a_registration(site, world):
     (await site.call(1))._send(b"nonsense\r\nnonsense\r\n\r\n")
     assert "not SIP" in (await sending).cause
     await site.bench.carrier.test()
+
+
+@pytest.mark.parametrize("least, asked", [(1800, ["600", "1800"]), (60, ["600"])])
+@ensureDeferred
+async def test_a_registration_that_is_too_brief_is_asked_for_once_more(
+    site, world, least, asked
+):
+    class Registrar(DatagramProtocol):
+        def datagramReceived(self, data, sender):
+            expiries.append(re.search(r"Expires: (\d+)", data.decode())[1])
+            status = 200 if int(expiries[-1]) == least else 423
+            _, _, headers = data.partition(b"\r\n")
+            first = f"SIP/2.0 {status} So\r\nMin-Expires: {least}\r\n"
+            self.transport.write(first.encode() + headers, sender)
+
+    expiries, port = [], site.pbx.open_port(Registrar()).getHost().port
+    site.start(pbx=f"127.0.0.1:{port}", register=True)
+    pbx = site.bench.carrier._pbx
+
+    async def nothing(link):
+        pass
+
+    if str(least) in asked:
+        await pbx.reach(nothing)
+    else:
+        with pytest.raises(CarrierDown, match="423"):
+            await pbx.reach(nothing)
+    assert list(dict.fromkeys(expiries)) == asked
+
+
+@ensureDeferred
+async def test_over_ipv6(site):
+    try:
+        address = site.pbx.listen(interface="::1")
+    except CannotListenError:
+        pytest.skip("this machine has no IPv6")
+    site.start(SipAnswer(keys="1"), pbx=address, register=True, **PATIENT)
+    assert (await site.send()).delivered
+    [call] = site.pbx.calls
+    assert call.invite.first_line == f"INVITE sip:2001@{address} SIP/2.0"
+    assert call.invite["Via"].startswith("SIP/2.0/UDP [::1]:")
+    assert "c=IN IP6 ::1\r" in call.invite.body
+    assert (call.text, call.ended) == (TEXT, True)
 
 
 @ensureDeferred

@@ -3,12 +3,14 @@
 import re
 import sys
 
+import pytest
 from pytest_twisted import ensureDeferred
 
 from ipage.core.dispatch import lanes, sender
+from ipage.interfaces import Incoming
 from ipage.testing import SipAnswer
 from tests.api import Api
-from tests.far_sides.voice import start_pbx
+from tests.far_sides.voice import speed_up, start_pbx
 from tests.world import until
 
 OPS = "--account", "ops"
@@ -17,6 +19,7 @@ RINGS = SipAnswer(status=None)
 
 def start(world, phones, **keys):
     pbx, own = start_pbx(world, phones=phones)
+    speed_up(world)
     world.start(carrier := {"type": "voice", **own, **keys}, http={})
     return pbx, carrier, Api(world)
 
@@ -51,6 +54,61 @@ async def test_keys_decline_and_acknowledge_while_the_call_is_still_up(world):
     assert pbx.texts == ["Fire"] * 3
     assert not world.server.switchboard.routes.get(1).sends_notices
     assert world.json("inbox") == []
+
+
+async def call_out(world, phones, **keys):
+    """Ring Ann at 1 and Bo at 2 together. Return their calls."""
+    pbx, _, api = start(world, phones, key_timeout=30, **keys)
+    for number, name in enumerate(["Ann", "Bo"], 1):
+        world.ok("contact", "add", name, *OPS, "--carrier", 1, "--address", number)
+    world.ok("group", "add", "Both", *OPS, "--contact", "Ann", "--contact", "Bo")
+    world.ok("policy", "add", "Night", *OPS, "--step", "Both", 60)
+    await api.send("Night", "Fire")
+    await until(lambda: len(pbx.calls) == 2)
+    return api, *sorted(pbx.calls, key=lambda call: call.address)
+
+
+@pytest.mark.parametrize(
+    "cancelled, said", [(False, "Someone else has"), (True, "no longer needs")]
+)
+@ensureDeferred
+async def test_whoever_presses_a_key_too_late_is_told_so(world, cancelled, said):
+    _, ann, bo = await call_out(world, {})
+    await until(lambda: ann.text and bo.text)
+    if cancelled:
+        world.ok("escalation", "cancel", 1001)
+    for call in (ann, bo):
+        call.press("1")
+        await until(lambda call=call: call.ended)
+    assert (said if cancelled else "You have acknowledged") in ann.heard[-1]
+    assert said in bo.heard[-1]
+
+
+@ensureDeferred
+async def test_other_phones_stop_ringing_once_one_person_has_acknowledged(world):
+    api, ann, bo = await call_out(world, {"2": RINGS}, ring_timeout=180)
+    await until(lambda: ann.text)
+    ann.press("1")
+    await until(lambda: sorted(world.history("state")) == ["cancelled", "read"])
+    assert bo.ended
+    assert any("Ann (1) acknowledged" in why for why in world.history("description"))
+    assert await status(api) == "ok"
+    [carrier] = (await api.ok("GET", "carriers"))["carriers"]
+    assert "withdrawn" not in str(carrier)
+
+
+@ensureDeferred
+async def test_whoever_has_acknowledged_is_never_told_that_another_has(world):
+    _, _, api = start(world, {"1": SipAnswer(keys="1")}, key_timeout=30)
+    world.ok("contact", "add", "Ann", *OPS, "--carrier", 1, "--address", 1)
+    world.ok("policy", "add", "Night", *OPS, "--step", "Ann", 60)
+    await api.send("Night", "Fire")
+    await until(lambda: world.history("state") == ["read"])
+    [id] = world.history("id")
+    again = Incoming(key="2", sender="1", text="ack", reference="2", message_id=id)
+    mailroom = world.server.switchboard.routes.get(1).carrier._context.mailroom
+    assert world.json("escalation", "show", 1001)["state"] == "acknowledged"
+    assert await mailroom.incoming(again) is None
 
 
 @ensureDeferred
