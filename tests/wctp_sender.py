@@ -1,6 +1,7 @@
 """A system that sends WCTP, with documents written and read apart from the codec."""
 
 import re
+import time
 from xml.etree.ElementTree import fromstring
 from xml.sax.saxutils import escape, quoteattr
 
@@ -12,6 +13,7 @@ from tests.api import Api
 from tests.peers import PASSWORD
 from tests.web import url_of
 
+SUBMITTED_AT = time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime())
 ALL_NEWS = dict.fromkeys(
     ["notifyWhenQueued", "notifyWhenDelivered", "notifyWhenRead"], "true"
 )
@@ -54,7 +56,7 @@ def request(
     sender="ops",
     password=PASSWORD,
     choices=(),
-    at="2030-01-01T12:00:00",
+    at=SUBMITTED_AT,
     version="wctp-dtd-v1r1",
     **controls,
 ):

@@ -9,12 +9,16 @@ from ipage.model.setting import Network, Secret, SettingError, allows
 
 @frozen(kw_only=True)
 class Host:
-    """@ivar sender: Its senderID. With None, whatever logs in to the account."""
+    """
+    @ivar sender: Its senderID. With None, whatever logs in to the account.
+    @ivar sent_is_delivered: It is told DELIVERED when a one-way carrier takes a page.
+    """
 
     account: str = field(validator=min_len(1))
     sender: str | None = field(default=None, validator=optional(min_len(1)))
     news_url: Secret | None = None
     no_password_from: tuple[Network, ...] = ()
+    sent_is_delivered: bool = False
 
     def __attrs_post_init__(self) -> None:
         try:

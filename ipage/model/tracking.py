@@ -56,6 +56,8 @@ class Tracking:
     @ivar replies: What to give back for each choice.
     @ivar acceptance: The one of those that stands for a policy's acknowledgement.
     @ivar size: How many pages and escalations the send starts with.
+    @ivar one_way: The ids of the carriers that bring neither receipts nor replies.
+    @ivar sent_is_delivered: A page that one of those has taken counts as delivered.
     """
 
     number: str = field(repr=False)
@@ -70,10 +72,24 @@ class Tracking:
     replies: tuple[str, ...] = ()
     acceptance: str = ""
     size: int = 1
+    one_way: tuple[int, ...] = ()
+    sent_is_delivered: bool = False
 
     @property
     def topic(self) -> str:
         return topic_of(self.sender_id, self.recipient_id, self.number)
+
+    @property
+    def delivered_once_sent(self) -> tuple[int, ...]:
+        """The ids of the carriers on which being sent counts as being delivered."""
+        return self.one_way if self.sent_is_delivered else ()
+
+    def never_comes(self, carrier_id: int | None) -> str:
+        """Names the news that was asked for, and that a carrier cannot bring."""
+        if carrier_id not in self.one_way:
+            return ""
+        kinds = [NewsKind.DELIVERED] * (not self.sent_is_delivered) + [NewsKind.READ]
+        return " or ".join(kind.name for kind in kinds if kind in self.notify)
 
     def posts(self, kind: NewsKind) -> bool:
         """A failure needs no asking for."""

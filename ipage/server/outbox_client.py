@@ -39,15 +39,14 @@ def check(answer: "HttpResponse") -> None:
 def _check_confirmation(body: bytes, tries: int) -> None:
     """@raise RequestFailed: If it is a WCTP failure, which comes inside a 200."""
     from ipage.wire.wctp import reading
-    from ipage.wire.wctp.documents import Code, Confirmation, Failure
+    from ipage.wire.wctp.documents import Code, failure_in
 
     with suppress(reading.BadOperation):
-        match reading.read(body).document:
-            case Confirmation(Failure(code)):
-                # News can overtake our answer to the submit.
-                early = code == Code.UNKNOWN_REFERENCE and tries < _TRIES_IF_UNKNOWN
-                cause = f"The server answered with WCTP error {code}."
-                raise RequestFailed(cause, final=code // 100 != 6 and not early)
+        if failure := failure_in(reading.read(body).document):
+            # News can overtake our answer to the submit.
+            early = failure.code == Code.UNKNOWN_REFERENCE and tries < _TRIES_IF_UNKNOWN
+            cause = f"The server answered with WCTP error {failure.code}."
+            raise RequestFailed(cause, final=300 <= failure.code < 600 and not early)
 
 
 class OutboxClient(Service):

@@ -7,7 +7,7 @@ from ipage.model.codes import State
 from ipage.model.dlr import DlrRequest
 from ipage.model.message import Message
 from ipage.model.outbox import OutboxEntry
-from ipage.model.tracking import News, NewsKind
+from ipage.model.tracking import News, NewsKind, Tracking
 from ipage.store import outbox
 from ipage.store.changes import Change, Kind
 from ipage.store.transaction import Transaction
@@ -49,17 +49,23 @@ def _follow_send(
         # What becomes of a repeat is what becomes of the page that it repeats.
         sql = "INSERT INTO tracked_pages VALUES (?, ?) ON CONFLICT DO NOTHING"
         tx.run_many(sql, [(topic, page.repeat_of or page.id) for page in new])
-        post(tx, request, News(NewsKind.QUEUED, new[0].received_at), new[0].id)
+        post_queued(tx, request, new[0].received_at, new[0].id)
     if request.prefix is None:
         return
     ended = [page for page in pages if page.in_vain and not page.escalation_id]
-    arrived = {page.state: page for page in pages if page.state in _ARRIVED}
+    arrived = {k: page for page in pages if (k := _arrival(request.tracking, page))}
     if ended or arrived:
         _lock(tx, topic)
-    for state, page in arrived.items():
-        post(tx, request, News(_ARRIVED[state], page.news_at or 0), page.id)
+    for kind, page in arrived.items():
+        post(tx, request, News(kind, page.news_at or page.finished_at or 0), page.id)
     if ended and has_failed(tx, topic, request.tracking.size):
         post(tx, request, failure_of(ended[-1], request.tracking.size), ended[-1].id)
+
+
+def _arrival(tracking: Tracking, page: Message) -> NewsKind | None:
+    if page.state is State.SENT and page.carrier_id in tracking.delivered_once_sent:
+        return NewsKind.DELIVERED
+    return _ARRIVED.get(page.state)
 
 
 def _lock(tx: Transaction, topic: str) -> None:
@@ -86,11 +92,24 @@ def has_failed(tx: Transaction, topic: str, size: int, ending: int = 0) -> bool:
     """
     if tx.value(page_alive, topic) or tx.value(escalation_alive, topic, ending):
         return False
+    return _is_whole(tx, topic, size)
+
+
+def _is_whole(tx: Transaction, topic: str, size: int) -> bool:
     counts = (
         tx.value(f"SELECT count(*) FROM {table} WHERE topic = ?", topic)
         for table in ("tracked_pages", "tracked_escalations")
     )
     return bool(sum(counts) >= size)
+
+
+def was_cancelled(tx: Transaction, topic: str) -> bool:
+    """Whether any of it was."""
+    sql = f"""
+        SELECT 1 FROM {PAGES} AND m.state = 'cancelled'
+        UNION ALL SELECT 1 FROM {ESCALATIONS} AND e.state = 'cancelled' LIMIT 1
+    """
+    return bool(tx.value(sql, topic, topic))
 
 
 def failure_of(last: Message, size: int) -> News:
@@ -99,6 +118,24 @@ def failure_of(last: Message, size: int) -> News:
     if size > 1:
         cause = f"Nobody was reached. The last cause: {cause}"
     return News(kind, last.news_at or last.finished_at or last.received_at, cause)
+
+
+def post_queued(
+    tx: Transaction,
+    request: DlrRequest,
+    at: float,
+    message_id: int | None,
+    escalation_id: int | None = None,
+) -> None:
+    """Not until all of the send is stored, and not after later news of it."""
+    tracking = request.tracking
+    if tracking is None or not (request.prefix and tracking.posts(NewsKind.QUEUED)):
+        return
+    if tracking.size > 1:
+        has_news = tx.value("SELECT 1 FROM outbox WHERE topic = ?", tracking.topic)
+        if has_news or not _is_whole(tx, tracking.topic, tracking.size):
+            return
+    post(tx, request, News(NewsKind.QUEUED, at), message_id, escalation_id)
 
 
 def post(

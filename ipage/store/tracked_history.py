@@ -3,6 +3,7 @@
 from ipage.model.escalation import Escalation
 from ipage.model.message import Message
 from ipage.model.news import Arrival
+from ipage.model.tracking import Tracking
 from ipage.store import escalations
 from ipage.store.messages import MESSAGES
 from ipage.store.news import ARRIVALS
@@ -32,14 +33,20 @@ def last_to_end(tx: Transaction, topic: str) -> Message | None:
     return MESSAGES.first(tx, clauses, topic)
 
 
-def arrival_times(tx: Transaction, topic: str) -> tuple[float | None, float | None]:
+def arrival_times(
+    tx: Transaction, tracking: Tracking
+) -> tuple[float | None, float | None]:
     """When a page first reached its device, and when one was first read."""
+    carriers = ", ".join(f"{id:d}" for id in tracking.delivered_once_sent) or "NULL"
     sql = f"""
-        SELECT min(coalesce(delivered_at, news_at)),
+        SELECT min(coalesce(delivered_at, news_at, finished_at)),
             min(CASE WHEN state = 'read' THEN news_at END)
-        FROM messages WHERE id IN ({_ALL}) AND state || '' IN ('delivered', 'read')
+        FROM messages WHERE id IN ({_ALL}) AND (
+            state || '' IN ('delivered', 'read')
+            OR state || '' = 'sent' AND carrier_id + 0 IN ({carriers})
+        )
     """
-    [(delivered_at, read_at)] = tx.rows(sql, topic, topic)
+    [(delivered_at, read_at)] = tx.rows(sql, tracking.topic, tracking.topic)
     return delivered_at, read_at
 
 

@@ -8,9 +8,9 @@ from attrs import evolve
 from ipage.core.faults import is_outage
 from ipage.core.history import tracked_sends
 from ipage.core.intake import tracked_orders
+from ipage.core.intake.tracked_orders import Outcome
 from ipage.core.switchboard import StoreError
-from ipage.model.codes import Result, State
-from ipage.model.escalation import Standing
+from ipage.model.codes import Result
 from ipage.model.message import Origin
 from ipage.model.order import Accepted, Once, Order
 from ipage.model.refusal import (
@@ -45,8 +45,8 @@ from ipage.wire.wctp.documents import (
 
 # A longer body is not read on the reactor's thread.
 _QUICKLY_READ = 16 * 1024
-# How often one SubmitRequest is looked for among those that have failed.
-_MOST_FAILED_REPEATS = 5
+# A SubmitRequest that has failed this many times is new each time that it comes.
+_TRIES = range(5)
 _TITLES = {
     Code.UNSUPPORTED: "Not supported",
     Code.UNPARSABLE: "Not XML",
@@ -112,12 +112,13 @@ async def _read(call: Call) -> Operation:
 async def _carry_out(call: Call, operation: Operation) -> Document:
     match operation.document:
         case SubmitRequest() as submit:
-            number = await _submit(call, submit, operation.version)
-            detail = f"Tracking number {number}"
+            number, remark = await _submit(call, submit, operation.version)
+            detail = f"Tracking number {number}\n{remark}".strip()
             return Confirmation(Success(Code.ACCEPTED, "Accepted", detail))
         case SubmitClientMessage() as submit:
-            number = await _submit(call, submit, operation.version)
-            return SubmitClientResponse(Success(Code.ACCEPTED, "Accepted"), number)
+            number, remark = await _submit(call, submit, operation.version)
+            success = Success(Code.ACCEPTED, "Accepted", remark)
+            return SubmitClientResponse(success, number)
         case ClientQuery() as query:
             return await _query(call, query, operation.version)
         case VersionQuery():
@@ -128,8 +129,10 @@ async def _carry_out(call: Call, operation: Operation) -> Document:
     raise inbound.Refused(Code.UNSUPPORTED, cause)
 
 
-async def _submit(call: Call, submit: inbound.Submit, version: Version) -> str:
-    """Return its tracking number, once it is on disk."""
+async def _submit(
+    call: Call, submit: inbound.Submit, version: Version
+) -> tuple[str, str]:
+    """Return its tracking number and any warning, once it is on disk."""
     sender = submit.originator
     account = call.sender = await wctp_logins.log_in(
         call, sender.sender_id, sender.security_code, sender.misc_info
@@ -139,26 +142,42 @@ async def _submit(call: Call, submit: inbound.Submit, version: Version) -> str:
     number = str(10**15 + secrets.randbelow(8 * 10**15))
     now = call.switchboard.reactor.seconds()
     order = inbound.order_of(submit, version, number, host, now)
-    origin, once = call.origin(account), inbound.once_of(submit)
-    accepted = await _take(call, origin, order, once)
-    tries = 0
-    while once and accepted.again and _has_failed(accepted):
-        # Its sender is trying again, and must not be told that a lost page is taken.
-        tries += 1
-        next_once = evolve(once, key=f"{once.key} {tries}")
-        is_known = tries < _MOST_FAILED_REPEATS
-        accepted = await _take(call, origin, order, next_once if is_known else None)
+    origin, once = call.origin(account), inbound.once_of(submit, now)
+    accepted, number = await _take_unless_repeated(call, origin, order, once)
     call.switchboard.refusals.add_failed("WCTP", accepted)
-    if accepted.messages and not accepted.escalations and _has_failed(accepted):
-        raise inbound.Refused(Code.TIMED_OUT, accepted.messages[-1].description)
-    return _first_number(accepted) or number if accepted.again else number
+    pages = accepted.messages
+    is_all_new = not (accepted.again or accepted.escalations)
+    if is_all_new and pages and all(page.in_vain for page in pages):
+        raise inbound.Refused(Code.TIMED_OUT, pages[-1].description)
+    return number, _warning(accepted)
+
+
+async def _take_unless_repeated(
+    call: Call, origin: Origin, order: Order, once: Once | None
+) -> tuple[Accepted, str]:
+    """A sender that tries again is never told that a page which is lost is taken."""
+    assert order.dlr is not None and order.dlr.tracking is not None
+    tracking = order.dlr.tracking
+    keys = [evolve(once, key=f"{once.key} {n}") for n in _TRIES] if once else []
+    for key in keys:
+        accepted = await _take(call, origin, order, key)
+        stored = await call.switchboard.read(
+            origin.account, tracked_orders.look_up, tracking, key
+        )
+        if not accepted.again or (stored and stored.outcome is Outcome.TAKEN):
+            return accepted, (stored or tracking).number
+        if stored and stored.outcome is Outcome.CANCELLED:
+            cause = "This repeats a submit that was cancelled. Give it a new messageID."
+            raise inbound.Refused(Code.TIMED_OUT, cause)
+    return await _take(call, origin, order, None), tracking.number
 
 
 async def _take(
     call: Call, origin: Origin, order: Order, once: Once | None
 ) -> Accepted:
+    carrier = call.premises.carrier
     plan = partial(
-        tracked_orders.plan, origin=origin, order=order, carrier=call.premises.carrier
+        tracked_orders.plan, origin=origin, order=order, carrier=carrier, once=once
     )
     try:
         return await call.switchboard.take(origin, plan, [order], once)
@@ -167,22 +186,16 @@ async def _take(
         raise
 
 
-def _has_failed(accepted: Accepted) -> bool:
-    """What has been cancelled or deleted was stopped on purpose."""
-    pages = [page for page in accepted.messages if not page.escalation_id]
-    return (
-        bool(pages or accepted.escalations)
-        and all(page.in_vain and page.state is not State.CANCELLED for page in pages)
-        and all(one.state is Standing.EXHAUSTED for one in accepted.escalations)
-    )
-
-
-def _first_number(accepted: Accepted) -> str:
-    requests = [
-        *(page.dlr for page in accepted.messages[:1]),
-        *(escalation.plan.page.dlr for escalation in accepted.escalations),
+def _warning(accepted: Accepted) -> str:
+    """If none of its pages is on a carrier that could bring the news that it wants."""
+    missing = [
+        page.dlr.tracking.never_comes(page.carrier_id)
+        for page in accepted.messages
+        if page.dlr and page.dlr.tracking and not page.in_vain
     ]
-    return next((r.tracking.number for r in requests if r and r.tracking), "")
+    if accepted.escalations or not (missing and all(missing)):
+        return ""
+    return f"Its carrier gives no receipts. Do not wait for {missing[0]}."
 
 
 async def _query(call: Call, query: ClientQuery, version: Version) -> Document:

@@ -54,6 +54,8 @@ from ipage.wire.wctp.documents import (
 # In seconds. A page that was held must not look stale to a gateway.
 _OLDEST_TIMESTAMP = 3600
 
+_Taken = Confirmation | SubmitClientResponse
+
 
 @implementer(ICarrier, ITestableCarrier)
 class Wctp(Service):
@@ -109,9 +111,9 @@ class Wctp(Service):
         controls = self._controls(fragment, payload)
         submitted_at = self._submitted_at(fragment)
         private = [payload.text, fragment.pin, *(c.shown for c in payload.choices)]
-        taken: Confirmation | SubmitClientResponse
+        submit: SubmitClientMessage | SubmitRequest
         if settings.is_client:
-            message = SubmitClientMessage(
+            submit = SubmitClientMessage(
                 originator=Originator(
                     settings.sender, misc_info=settings.password.value
                 ),
@@ -120,20 +122,19 @@ class Wctp(Service):
                 controls=controls,
                 submitted_at=submitted_at,
             )
-            answer = await self._gateway.ask(message, SubmitClientResponse, private)
-            taken = answer.require()
-            reference = client_reference(taken.tracking_number, fragment.address)
         else:
-            reference = await self._ids.for_fragment(fragment, form)
-            request = SubmitRequest(
+            submit = SubmitRequest(
                 originator=Originator(settings.sender, settings.password.value),
                 recipient=recipient,
                 payload=payload,
-                message_id=reference,
+                message_id=await self._ids.for_fragment(fragment, form),
                 controls=controls,
                 submitted_at=submitted_at,
             )
-            taken = (await self._gateway.ask(request, Confirmation, private)).require()
+        # Either kind of success will do. Otherwise each retry would page again.
+        kinds: list[type[_Taken]] = [Confirmation, SubmitClientResponse]
+        taken = (await self._gateway.ask(submit, *kinds, private=private)).require()
+        reference = _reference(submit, taken)
         words = self._gateway.redactor(private).quote(taken.outcome.text)
         return Sent(
             note=f"WCTP {taken.outcome.code} {words}".strip(),
@@ -188,6 +189,13 @@ class PollingWctp(_TwoWayWctp):
 
     async def poll(self, outstanding: Sequence[Outstanding]) -> None:
         await self._poller.poll(outstanding)
+
+
+def _reference(submit: SubmitClientMessage | SubmitRequest, taken: _Taken) -> str:
+    if isinstance(submit, SubmitRequest):
+        return submit.message_id
+    number = taken.tracking_number if isinstance(taken, SubmitClientResponse) else ""
+    return client_reference(number, submit.recipient.recipient_id)
 
 
 def _delivery_priority(priority: Priority) -> DeliveryPriority:

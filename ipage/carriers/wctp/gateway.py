@@ -24,16 +24,13 @@ from ipage.toolkit import HttpClient, HttpResponse, Redactor
 from ipage.wire.reason import with_reason
 from ipage.wire.url import url_secrets
 from ipage.wire.wctp.documents import (
-    ClientQueryResponse,
     Code,
-    Confirmation,
     Document,
     Failure,
-    PollResponse,
-    SubmitClientResponse,
     Version,
     VersionQuery,
     VersionResponse,
+    failure_in,
 )
 from ipage.wire.wctp.reading import MAX_DOCUMENT, BadOperation, read
 from ipage.wire.wctp.writing import MEDIA_TYPE, write
@@ -118,9 +115,10 @@ class Gateway:
         return Redactor(self._secrets, private)
 
     async def ask(
-        self, request: Document, expected: type[D], private: Sequence[str] = ()
+        self, request: Document, *expected: type[D], private: Sequence[str] = ()
     ) -> Answer[D]:
         """
+        @param expected: The right kind of answer, and any others that will do.
         @param private: What the request holds of a page.
         @raise DeliveryError: Neither the document expected nor a failure came.
         """
@@ -137,10 +135,10 @@ class Gateway:
         def read_answer(data: bytes) -> Answer[D]:
             document = read(data).document
             # One that cannot make a request out may refuse it in any kind of answer.
-            if failure := _failure_in(document):
+            if failure := failure_in(document):
                 return Answer(None, failure, wait, redactor)
             if not isinstance(document, expected):
-                raise BadDocument(f"it is no wctp-{expected.__name__}")
+                raise BadDocument(f"it is no wctp-{expected[0].__name__}")
             return Answer(document, None, wait, redactor)
 
         return response.document(read_answer, redactor)
@@ -183,19 +181,5 @@ def _failure_despite_status(response: HttpResponse) -> Failure | None:
     """A failure should come with 200, but some gateways give 400 or 500 too."""
     if response.status >= 400 and response.scope is not Scope.CARRIER:
         with suppress(BadOperation):
-            return _failure_in(read(response.body).document)
+            return failure_in(read(response.body).document)
     return None
-
-
-def _failure_in(document: Document) -> Failure | None:
-    if isinstance(document, ClientQueryResponse | PollResponse | VersionResponse):
-        return document.failure
-    if not isinstance(document, Confirmation | SubmitClientResponse):
-        return None
-    outcome = document.outcome
-    if isinstance(outcome, Failure):
-        return outcome
-    is_mislabelled = outcome.code >= 300
-    return (
-        Failure(outcome.code, outcome.text, outcome.detail) if is_mislabelled else None
-    )

@@ -16,6 +16,7 @@ from ipage.wire.wctp.documents import (
     StatusInfo,
     SubmitRequest,
     Text,
+    if_recent,
 )
 
 News = StatusInfo | MessageReply | SubmitRequest
@@ -51,7 +52,9 @@ class NewsStore:
             await self.store_status(news.header.response_to.strip(), news.status)
         else:
             header = news.header
-            mark = "" if header.message_id or header.responded_at else sequence_number
+            # Some gateways give every reply the page's own messageID.
+            has_id = header.message_id not in ("", header.response_to)
+            mark = "" if has_id or header.responded_at else sequence_number
             await self.store_reply(header.response_to.strip(), news, mark)
 
     async def store_status(
@@ -95,13 +98,15 @@ class NewsStore:
     async def _store_message(self, message: SubmitRequest, mark: str) -> None:
         sender, text = message.originator.sender_id.strip(), _text(message.payload)
         # A device may reuse its messageIDs, and a repeated alarm must not be lost.
-        when = message.submitted_at or (self._clock.seconds() // _HOUR, mark)
+        now = self._clock.seconds()
+        stated = message.submitted_at
+        when = if_recent(stated, now) or (stated, now // _HOUR, mark)
         await self._mailroom.incoming(
             Incoming(
                 key=_key(sender, message.message_id, when, text),
                 sender=sender,
                 text=text,
-                sent_at=_seconds(message.submitted_at),
+                sent_at=_seconds(stated),
                 zone_unknown=True,
                 priority=_PRIORITIES[message.controls.priority],
             )

@@ -27,9 +27,7 @@ def post(tx: Transaction, type: EventType, escalation: Escalation) -> None:
         return
     if type is EventType.ESCALATION_STARTED:
         link(tx, escalation.plan.page, escalation)
-        tracked.post(
-            tx, request, News(NewsKind.QUEUED, escalation.started_at), None, id
-        )
+        tracked.post_queued(tx, request, escalation.started_at, None, id)
     elif type in _ENDINGS and (news := ending_of(tracking, escalation)):
         is_reply = news.kind is NewsKind.REPLY
         if is_reply or tracked.has_failed(tx, tracking.topic, tracking.size, id):

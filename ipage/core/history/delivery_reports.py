@@ -5,6 +5,7 @@ from datetime import datetime, tzinfo
 
 from attrs import frozen
 
+from ipage.model.codes import State
 from ipage.model.message import Message
 from ipage.model.outbox import OutboxEntry, OutboxState
 
@@ -31,10 +32,7 @@ class DeliveryReportRecord:
 def of(
     message: Message, entries: Sequence[OutboxEntry], zone: tzinfo
 ) -> tuple[DeliveryReportRecord, ...]:
-    if not entries and (cause := _why_none(message)):
-        at = datetime.fromtimestamp(message.finished_at or message.received_at, zone)
-        return (DeliveryReportRecord(at=at, cause=cause),)
-    return tuple(
+    made = tuple(
         DeliveryReportRecord(
             at=datetime.fromtimestamp(entry.at, zone),
             status=None if entry.topic else int(entry.event),
@@ -46,6 +44,20 @@ def of(
         )
         for entry in entries
     )
+    cause = _why_no_receipt(message) or ("" if entries else _why_none(message))
+    if not cause:
+        return made
+    at = datetime.fromtimestamp(message.finished_at or message.received_at, zone)
+    return *made, DeliveryReportRecord(at=at, cause=cause)
+
+
+def _why_no_receipt(message: Message) -> str:
+    request = message.dlr
+    if request and request.tracking and message.state is State.SENT:
+        missing = request.tracking.never_comes(message.carrier_id)
+        if missing and not request.problem:
+            return f"Its carrier gives no receipts, so it brings no {missing}."
+    return ""
 
 
 def _why_none(message: Message) -> str:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from attrs import evolve
+
 from ipage.core.accounts import accounts
 from ipage.core.escalation import tracked_news
 from ipage.core.messages import tracked_replies
@@ -36,10 +38,14 @@ def look_up(tx: Transaction, asked: Tracking, asker: Account | None) -> Found:
         raise NotFound("No message has this senderID, recipientID and trackingNumber.")
     accounts.current(tx, Account(id=first.account_id, name=first.account))
     request = page.dlr if page else started[0].plan.page.dlr
-    tracking = request.tracking if request else None
-    if tracking is None or tracking.topic != asked.topic:
+    tracking = (request and request.tracking) or asked
+    if tracking.topic != asked.topic:
         # It was a repeat, and the pages are an earlier send's.
-        tracking = asked
+        tracking = evolve(
+            asked,
+            one_way=tracking.one_way,
+            sent_is_delivered=tracking.sent_is_delivered,
+        )
     at = page.received_at if page else started[0].started_at
     found = {NewsKind.QUEUED.value: News(NewsKind.QUEUED, at)}
     for news in sorted(_news(tx, tracking, started), key=lambda news: news.at):
@@ -53,7 +59,7 @@ def _news(
     tx: Transaction, tracking: Tracking, started: list[Escalation]
 ) -> Iterator[News]:
     topic = tracking.topic
-    times = tracked_history.arrival_times(tx, topic)
+    times = tracked_history.arrival_times(tx, tracking)
     for kind, at in zip((NewsKind.DELIVERED, NewsKind.READ), times, strict=True):
         if at is not None:
             yield News(kind, at)

@@ -9,6 +9,9 @@ from enum import IntEnum, StrEnum
 
 from attrs import field, frozen
 
+# A day of retries, and a clock that is set to any zone's time.
+_RECENT_SECONDS = 2 * 86400
+
 
 class Version(StrEnum):
     V1_1 = "wctp-dtd-v1r1"
@@ -277,6 +280,28 @@ Document = (
     | VersionQuery
     | VersionResponse
 )
+
+
+def failure_in(document: Document) -> Failure | None:
+    """What an answer of any kind says has gone wrong, even if it calls it a success."""
+    if isinstance(document, ClientQueryResponse | PollResponse | VersionResponse):
+        return document.failure
+    if not isinstance(document, Confirmation | SubmitClientResponse):
+        return None
+    outcome = document.outcome
+    if isinstance(outcome, Failure):
+        return outcome
+    is_mislabelled = outcome.code >= 300
+    return (
+        Failure(outcome.code, outcome.text, outcome.detail) if is_mislabelled else None
+    )
+
+
+def if_recent(stated: datetime | None, now: float) -> datetime | None:
+    """A time that is far from now may be a constant in its sender's template."""
+    return (
+        stated if stated and abs(stated.timestamp() - now) < _RECENT_SECONDS else None
+    )
 
 
 @frozen

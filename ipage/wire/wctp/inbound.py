@@ -3,6 +3,8 @@
 import hashlib
 from datetime import UTC, datetime
 
+from attrs import evolve
+
 from ipage.model.codes import Priority
 from ipage.model.dlr import DlrRequest
 from ipage.model.host import Host
@@ -26,13 +28,14 @@ from ipage.wire.wctp.documents import (
     SubmitRequest,
     Text,
     Version,
+    if_recent,
 )
 from ipage.wire.wctp.writing import write
 
 # Each page of a group keeps a copy of the ids.
 MAX_ID = 500
-# For how long a repeated SubmitRequest is known. With no time of submission, a sender
-# that gives every page one messageID may well mean the same words again.
+# For how long a repeated SubmitRequest is known. With no real time of submission, a
+# sender that gives every page one messageID may well mean the same words again.
 REPEAT_SECONDS = 86400.0
 UNDATED_REPEAT_SECONDS = 120.0
 
@@ -71,8 +74,10 @@ def order_of(
     if not (recipient := submit.recipient.recipient_id.strip()):
         raise Refused(Code.BAD_RECIPIENT, "The recipientID is empty.")
     tracking = _tracking(submit, payload, version, number)
+    if host and host.sent_is_delivered:
+        tracking = evolve(tracking, sent_is_delivered=True)
     choices = tuple(" ".join(choice.shown.split()) for choice in payload.choices)
-    after = controls.delivery_after.timestamp() if controls.delivery_after else now
+    after = _release_time(submit, now)
     return Order(
         (recipient,),
         payload.text,
@@ -85,6 +90,12 @@ def order_of(
         wants_read=controls.notify_when_read,
         dlr=_news_request(submit, tracking, host),
     )
+
+
+def _release_time(submit: Submit, now: float) -> float:
+    after, sent_at = submit.controls.delivery_after, if_recent(submit.submitted_at, now)
+    # A sender whose clock is ahead, or shows local time, still means "at once".
+    return now if after is None or (sent_at and after <= sent_at) else after.timestamp()
 
 
 def _age(controls: Controls, release: float) -> int:
@@ -141,7 +152,7 @@ def _news_request(submit: Submit, tracking: Tracking, host: Host | None) -> DlrR
     return DlrRequest(problem=_NO_URL if expects_news else "", tracking=tracking)
 
 
-def once_of(submit: Submit) -> Once | None:
+def once_of(submit: Submit, now: float) -> Once | None:
     """
     Senders reuse messageIDs, so one with anything else changed is a new page.
 
@@ -156,7 +167,8 @@ def once_of(submit: Submit) -> Once | None:
         (submit.controls, submit.submitted_at),
     )
     digest = hashlib.sha256(ascii(identity).encode()).hexdigest()
-    seconds = REPEAT_SECONDS if submit.submitted_at else UNDATED_REPEAT_SECONDS
+    is_dated = if_recent(submit.submitted_at, now) is not None
+    seconds = REPEAT_SECONDS if is_dated else UNDATED_REPEAT_SECONDS
     return Once(f"wctp {digest}", seconds=seconds)
 
 

@@ -6,6 +6,7 @@ Only what a page's meaning hangs on is refused when it is wrong.
 
 import re
 from base64 import b64decode
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -101,7 +102,7 @@ def _parse(data: bytes) -> Element:
     if data.count(b"<") > MAX_TAGS:
         raise BadOperation(f"it has over {MAX_TAGS:,} tags", Code.TOO_LONG)
     try:
-        root = xml.parse(data)
+        root = xml.parse(data, guess_charset=True)
     except BadDocument as error:
         raise BadOperation(str(error), Code.UNPARSABLE) from None
     if _name(root) != "Operation":
@@ -159,8 +160,12 @@ def _required(element: Element, attribute: str) -> str:
 
 
 def _text(element: Element, trim: bool = True) -> str:
-    """Markup that a sender forgot to escape must not take the words after it away."""
-    text = "".join(element.itertext())
+    """Markup that a sender forgot to escape must neither drop words nor join them."""
+    pieces: list[str] = []
+    for piece in element.itertext():
+        touches = pieces and not (pieces[-1][-1].isspace() or piece[0].isspace())
+        pieces.append(f" {piece}" if touches else piece)
+    text = "".join(pieces)
     return text.strip(_SPACE) if trim else text
 
 
@@ -303,15 +308,21 @@ def _submit_client_response(element: Element) -> SubmitClientResponse:
 
 
 def _response_header(parent: Element) -> ResponseHeader:
+    """News is not refused for a missing party, since it says which page it is about."""
     header = _child(parent, "ResponseHeader", "ClientResponseHeader")
-    control = _optional(header, "MessageControl")
-    ids = {} if control is None else control.attrib
+
+    def attributes(*names: str) -> dict[str, str]:
+        element = _optional(header, *names)
+        return defaultdict(str, {} if element is None else element.attrib)
+
+    ids, to = attributes("MessageControl"), attributes("Recipient")
+    by = attributes("Originator", "ClientOriginator")
     return ResponseHeader(
-        originator=_originator(header),
-        recipient=_recipient(header),
+        originator=Originator(by["senderID"], by["securityCode"], by["miscInfo"]),
+        recipient=Recipient(to["recipientID"], to["authorizationCode"]),
         response_to=header.get("responseToMessageID", ""),
-        message_id=ids.get("messageID", ""),
-        transaction_id=ids.get("transactionID", ""),
+        message_id=ids["messageID"],
+        transaction_id=ids["transactionID"],
         responded_at=_timestamp(header, "responseTimestamp"),
         responding_to=_timestamp(header, "respondingToTimestamp"),
         on_behalf_of=header.get("onBehalfOfRecipientID", ""),

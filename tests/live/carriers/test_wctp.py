@@ -1,6 +1,7 @@
 """The WCTP carrier by itself: what it writes, and what it makes of each answer."""
 
 from contextlib import asynccontextmanager
+from datetime import UTC, datetime
 
 import pytest
 from attrs import evolve
@@ -594,3 +595,41 @@ async def test_xmllint_finds_all_that_the_simulator_writes_valid(carrier, gatewa
         received = (data for direction, data in bench.trace if direction == "received")
         written += [data.partition(b"\n")[2] for data in received]
     assert complaints(written) == ""
+
+
+@ensureDeferred
+async def test_a_success_for_the_other_kind_of_submit_is_no_cause_to_page_again(
+    carrier, gateway
+):
+    for submit_as, answer in [
+        ("host", d.SubmitClientResponse(d.Success(), "7")),
+        ("client", d.Confirmation()),
+    ]:
+        gateway.answers.append(answering(answer))
+        async with carrier(submit_as=submit_as) as bench:
+            sent = await bench.send(PAGER, "x")
+        assert (sent.note, bool(sent.reference)) == ("WCTP 200", submit_as == "host")
+
+
+@ensureDeferred
+async def test_polled_replies_that_share_their_pages_id_are_all_kept(carrier, gateway):
+    messages = tuple(
+        d.PolledMessage(number, reply("m1", text, message_id="m1"))
+        for number, text in ["1Y", "2N", "3Y", "3Y"]
+    )
+    gateway.answers.append(answering(d.PollResponse(messages)))
+    async with carrier(receive="poll") as bench:
+        await bench.carrier.poll([])
+    assert texts_in(bench) == ["Y", "N", "Y"]
+
+
+@ensureDeferred
+async def test_a_pager_whose_clock_has_stopped_can_repeat_its_alarm(carrier):
+    alarm = evolve(
+        from_a_pager("Pump 3"), submitted_at=datetime(2001, 1, 1, tzinfo=UTC)
+    )
+    async with carrier(callback_token=TOKEN) as bench:
+        for _ in range(2):
+            assert await post(bench, alarm, TOKEN) == 200
+            bench.reactor.skipped += 3600
+    assert texts_in(bench) == ["Pump 3"] * 2

@@ -8,6 +8,7 @@ import pytest
 from pytest_twisted import ensureDeferred
 
 from ipage.core.dispatch import sweeper
+from ipage.core.intake import ordering
 from ipage.core.jobs import outbox
 from ipage.core.messages import slices
 from ipage.core.routing import pacing
@@ -15,6 +16,7 @@ from ipage.interfaces import Incoming, MessageRefused, Progress, Receipt
 from ipage.model.codes import State
 from ipage.server import outbox_client
 from ipage.store import messages, tracked
+from ipage.store.transaction import StoreError
 from tests import postgresql
 from tests.api import Api
 from tests.console import Operator
@@ -22,11 +24,13 @@ from tests.peers import PASSWORD
 from tests.puppet import PUPPET, start_puppet
 from tests.wctp_sender import (
     ALL_NEWS,
+    SUBMITTED_AT,
     NewsServer,
     ask,
     client_message,
     code_of,
     number_of,
+    operation,
     post,
     request,
 )
@@ -100,7 +104,7 @@ async def test_news_is_posted_in_order_and_only_to_the_configured_url(world):
     assert host.news() == await ask(world, number, "Ann") == expected
     assert host.bodies[0] == host.bodies[2] and elsewhere.bodies == []
     header = host.taken[0][0][0]
-    assert header.get("respondingToTimestamp") == "2030-01-01T12:00:00"
+    assert header.get("respondingToTimestamp") == SUBMITTED_AT
     assert header[1].get("transactionID") == "t<1>"
     assert header[2].get("recipientID") == "ops"
     record = await Api(world).ok("GET", "messages/1")
@@ -333,3 +337,86 @@ async def test_a_policy_in_a_held_group_has_news_once_it_starts(world):
     await Api(world).ok("POST", f"escalations/{id}/acknowledge")
     await posted(world)
     assert host.news() == (await ask(world, number, "All"))[-1:] == ["ops: Accept"]
+
+
+@ensureDeferred
+async def test_a_submit_that_is_cut_off_and_repeated_is_one_send(world, monkeypatch):
+    host, puppet = start(world)
+    monkeypatch.setattr(slices, "SLICE", 1)
+    commit, body = ordering.Plan.commit, request("Ward", **ALL_NEWS)
+
+    def all_but_bo(plan, request):
+        if plan.pages[0].message.contact == "Bo":
+            raise StoreError("The disk is full.")
+        return commit(plan, request)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(ordering.Plan, "commit", all_but_bo)
+        assert b'"604"' in (await Api(world, None).raw("POST", "/wctp", body)).body
+    await sent(world, 1)
+    await posted(world)
+    assert host.news() == []
+    number = number_of(await post(world, body))
+    await sent(world, 2)
+    await receipt(puppet, 2, Progress.FAILED)
+    assert await ask(world, number, "Ward") == ["QUEUED"]
+    await receipt(puppet, 1, Progress.FAILED)
+    await posted(world)
+    assert host.news() == await ask(world, number, "Ward") == ["QUEUED", "500"]
+
+
+@ensureDeferred
+async def test_a_sender_is_warned_that_a_one_way_carrier_brings_no_receipt(world):
+    host, _ = start(world)
+    for to, is_warned in ("carrier2:5", True), ("Ann", False):
+        answer = await post(world, request(to, **ALL_NEWS))
+        assert ("wait for DELIVERED or READ" in answer[0][0].text) == is_warned
+    await sent(world, 2)
+    await posted(world)
+    assert host.news() == ["QUEUED", "QUEUED"]
+    [_, why_not], [_] = world.history("delivery_reports")
+    assert why_not["cause"].endswith("brings no DELIVERED or READ.")
+
+
+@ensureDeferred
+async def test_a_host_may_count_a_page_on_a_one_way_carrier_as_delivered(world):
+    host = NewsServer(world)
+    table = {"account": "ops", "news_url": host.url, "sent_is_delivered": True}
+    start_puppet(world, http={"wctp_host": [table]})
+    expected = {"carrier2:5": ["QUEUED", "DELIVERED"], "site:5": ["QUEUED"]}
+    numbers = {to: await submit(world, to, id=to, **ALL_NEWS) for to in expected}
+    await sent(world, 2)
+    await posted(world)
+    for to, news in expected.items():
+        assert host.news(to) == await ask(world, numbers[to], to) == news
+
+
+@ensureDeferred
+async def test_a_retry_is_paged_if_the_page_that_it_repeated_has_failed(world):
+    start(world)
+    text = world.config.read_text().replace("[server]", "[server]\nrepeat_window = 600")
+    world.config.write_text(text)
+    await world.server.reload()
+    puppet = world.server.switchboard.routes.get(1).carrier
+    for to in "Bo", "Night":
+        await submit(world, to, id="first")
+        number = await submit(world, to)
+        assert await submit(world, to) == number
+    await sent(world, 2)
+    await receipt(puppet, 1, Progress.FAILED)
+    await submit(world, "Bo")
+    await until(lambda: [f.address for f in puppet.sent] == ["2", "1", "2"])
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        '<wctp-Confirmation><wctp-Success successCode="604"/></wctp-Confirmation>',
+        '<wctp-Confirmation><wctp-Failure errorCode="busy"/></wctp-Confirmation>',
+        '<wctp-PollResponse><wctp-Failure errorCode="604"/></wctp-PollResponse>',
+    ],
+)
+def test_news_is_posted_again_after_a_failure_in_any_form(answer):
+    with pytest.raises(outbox.RequestFailed) as raised:
+        outbox_client._check_confirmation(operation(answer), 0)
+    assert not raised.value.final

@@ -7,6 +7,7 @@ from urllib.parse import quote_plus
 from pytest_twisted import ensureDeferred
 
 from ipage.interfaces import MessageRefused
+from ipage.wire.wctp import inbound
 from tests.api import Api
 from tests.peers import PASSWORD
 from tests.puppet import start_puppet
@@ -202,3 +203,35 @@ def test_a_hosts_keys_are_checked(world):
         world.configure(http={"wctp_host": hosts})
         output = world.cli("check").output
         assert problem in output and "s3cret" not in output
+
+
+@ensureDeferred
+async def test_a_repeat_of_what_was_cancelled_is_not_called_a_success(world):
+    world.start(http={})
+    body = request(deliveryAfter=in_minutes(60))
+    assert await code(world, body) == 200
+    await Api(world).ok("POST", "messages/1/cancel")
+    assert await code(world, body) == 500
+    assert world.history("state") == ["cancelled"]
+
+
+@ensureDeferred
+async def test_a_timestamp_that_never_changes_does_not_hide_pages(world, monkeypatch):
+    monkeypatch.setattr(inbound, "UNDATED_REPEAT_SECONDS", 0.0)
+    world.start(http={})
+    for body in [request(text="live"), request(text="set", at="2001-01-01T00:00")] * 2:
+        assert await code(world, body) == 200
+    assert world.history("text") == ["live", "set", "set"]
+
+
+@ensureDeferred
+async def test_a_page_for_its_senders_own_present_is_not_held(world):
+    world.start(http={})
+    local = in_minutes(120)
+    for at, after in (
+        (local, local),
+        (local, in_minutes(150)),
+        ("2999-01-01T00:00", local),
+    ):
+        assert await code(world, request(at=at, deliveryAfter=after)) == 200
+    await until(lambda: world.history("state") == ["sent", "held", "held"])

@@ -92,6 +92,8 @@ def test_a_submit_is_read_with_the_defaults_of_a_dtd_that_is_not_fetched():
         ('<?xml version="1.0" encoding="utf-16"?>' + ZOE).encode(),
         ('<?xml version="1.0" encoding="ISO-8859-1"?>' + ZOE).encode("latin-1"),
         ZOE.encode("utf-8-sig"),
+        ZOE.encode("cp1252"),
+        ('<?xml version="1.0" encoding="utf-8"?>' + ZOE).encode("cp1252"),
         b'\r\n<?xml version="1.0"?>' + ZOE.encode(),
         b"name=" + ZOE.encode(),
         b"name=" + quote_plus(ZOE).encode(),
@@ -100,7 +102,7 @@ def test_a_submit_is_read_with_the_defaults_of_a_dtd_that_is_not_fetched():
             "<wctp-Payload>", "<wctp-IHEPCD><a/></wctp-IHEPCD><wctp-Payload>"
         ).encode(),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_each_way_of_writing_a_document_is_read(data):
     assert read(data).document.payload == d.Text("Zoë +4 50%")
@@ -112,6 +114,8 @@ def test_each_way_of_writing_a_document_is_read(data):
         ("\n    Bed 4\n  now\n  ", "Bed 4\n  now"),
         ("<![CDATA[a < b & <!ENTITY c>]]>", "a < b & <!ENTITY c>"),
         ("Do <b>not</b> give", "Do not give"),
+        ("Bed 1<br/>2 mg<p>10<sup>3</sup></p>", "Bed 1 2 mg 10 3"),
+        ("R&D <![CDATA[a & b]]> & c", "R&D a & b & c"),
         ("Do <!-- x -->not give", "Do not give"),
         ("R&D 39&deg;", "R&D 39&deg;"),
         ("&#55357;&#56977; &#xD83D;&#xDE91; &#60;", "\U0001f691 \U0001f691 <"),
@@ -178,6 +182,12 @@ def test_an_unknown_notification_is_no_error():
     assert document(operation(STATUS)).status is d.Notification.DELIVERED
     unknown = STATUS.replace("DELIVERED", "IHEPCDCALLBACKSTART")
     assert document(operation(unknown)).status is None
+
+
+def test_news_that_leaves_out_its_parties_is_read():
+    bare = STATUS.replace('<wctp-Recipient recipientID="ops"/>', "")
+    news = document(operation(bare.replace(' senderID="5550100"', "")))
+    assert (news.header.response_to, news.status) == ("m1", d.Notification.DELIVERED)
 
 
 def test_a_polled_message_that_cannot_be_read_spoils_no_other():
