@@ -15,6 +15,7 @@ from ipage.model.directory import Contact
 from ipage.model.duty import Step
 from ipage.model.escalation import Standing
 from ipage.model.order import Order
+from ipage.model.responder import NoticeKind
 from ipage.store import news
 from tests.logic.core.escalation.case import ANN, BO, ID, EscalationCase
 from tests.logic.rig import route
@@ -216,7 +217,7 @@ class OvertakingTests(ResponseCase):
         self.assertEqual((self.taken(), self.shown()), ([ID], [("ack", True)]))
         self.assertEqual((self.inbox(), self.message().state), ([], State.READ))
         notices = self.read(lambda tx: tx.rows("SELECT kind FROM responder_notices"))
-        self.assertEqual(notices, [("confirmation",)])
+        self.assertEqual(notices, [(str(NoticeKind.CONFIRMATION.value),)])
 
     def test_with_no_sender(self):
         self.overtake("ack", "")
