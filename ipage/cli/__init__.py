@@ -23,7 +23,7 @@ _MODULES = {
     **dict.fromkeys(("backup", "import-sqlite", "restore"), "backup"),
     **dict.fromkeys(("cancel", "queue"), "queue"),
     **{name: name for name in ("events", "subscriber")},
-    **{name: name for name in ("init", "serve")},
+    **{name: name for name in ("init", "serve", "simulate")},
     "feed": "feed",
     "batch": "batch",
     **{name: name for name in ("alarm", "heartbeat", "rule")},

@@ -286,6 +286,7 @@ class SipPbx(Factory):
     @ivar ignores: Kinds of message to lose, used up one per message.
     @ivar statuses: By method, what to answer outside a call, in place of 200.
     @ivar on_phrase: Called with a call whenever it has heard one more.
+    @ivar on_call: Called with each new call, before its phone does anything.
     """
 
     reactor: Any
@@ -297,6 +298,9 @@ class SipPbx(Factory):
     statuses: dict[str, int] = field(factory=dict)
     silent: bool = False
     on_phrase: Callable[[SipCall], object] = lambda call: None
+    on_call: Callable[[SipCall], object] = field(
+        default=lambda call: None, kw_only=True
+    )
     calls: list[SipCall] = field(factory=list, init=False)
     received: list[SipMessage] = field(factory=list, init=False)
     address: str = field(default="127.0.0.1:5060", init=False)
@@ -379,6 +383,7 @@ class SipPbx(Factory):
         call = SipCall(self, invite, send, plan or self.default)
         self.calls.append(call)
         self._by_id[invite["Call-ID"]] = call
+        self.on_call(call)
         call.begin()
 
     def _is_signed(self, request: SipMessage) -> bool:
