@@ -3,7 +3,7 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from ipage.core.intake import ordering
 from ipage.core.request import Request
@@ -36,15 +36,15 @@ class Stored(NamedTuple):
     outcome: Outcome
 
 
-@frozen(kw_only=True)
+@frozen
 class _TrackedPlan(ordering.Plan):
     """
     Each slice of a big send is committed as a copy of this. Slices that a repeat stores
     after a crash take the first one's number, so that it is still one send.
     """
 
-    dlr: DlrRequest
-    once: Once | None
+    dlr: DlrRequest = field(kw_only=True)
+    once: Once | None = field(kw_only=True)
 
     def commit(self, request: Request) -> Accepted:
         tracking, dlr = self.dlr.tracking, self.dlr
