@@ -1,6 +1,6 @@
 """What a plugin provides, and what it may rely on. This module is public API."""
 
-from collections.abc import Awaitable, Callable, Collection, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping, Sequence
 from datetime import tzinfo
 from typing import Any, Literal
 
@@ -368,6 +368,9 @@ class IMailroom(Interface):
 
     def remember(key: str, value: str | None) -> Awaitable[None]:
         """Keep a small note of the carrier's own across restarts; None drops it."""
+
+    def remember_many(notes: Mapping[str, str | None]) -> Awaitable[None]:
+        """Like `remember` for each key, but all or none, and at less cost."""
 
     def recall(prefix: str = "") -> Awaitable[dict[str, str]]:
         """The notes whose keys start with `prefix`."""

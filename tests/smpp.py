@@ -99,7 +99,12 @@ class Site:
         self.pump()
         return bench
 
-    def restart(self):
+    @property
+    def transports(self):
+        return [client.transport for client, _ in self._connections]
+
+    def restart(self, **keys):
+        self._keys |= keys
         self.finish(self.carrier.stopService())
         self.bench = self.add_node()
 

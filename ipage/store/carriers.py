@@ -3,12 +3,14 @@
 import json
 from collections import defaultdict
 from collections.abc import Mapping
+from itertools import chain
 from typing import NamedTuple
 
 from ipage.model.health import CarrierHealth, worst
 from ipage.store import documents
 from ipage.store.cluster import ALIVE
-from ipage.store.transaction import Transaction
+from ipage.store.table import marks
+from ipage.store.transaction import CHUNK, Transaction
 
 
 def names(tx: Transaction) -> dict[int, str]:
@@ -33,16 +35,22 @@ def notes(tx: Transaction, carrier_id: int, prefix: str) -> dict[str, str]:
     return dict(tx.rows(sql, carrier_id, prefix, prefix + "\U0010ffff"))
 
 
-def set_note(tx: Transaction, carrier_id: int, key: str, value: str | None) -> None:
-    if value is None:
-        sql = "DELETE FROM carrier_notes WHERE carrier_id = ? AND key = ?"
-        tx.run(sql, carrier_id, key)
-    else:
-        sql = """
-            INSERT INTO carrier_notes VALUES (?, ?, ?)
-            ON CONFLICT (carrier_id, key) DO UPDATE SET value = excluded.value
-        """
-        tx.run(sql, carrier_id, key, value)
+def set_notes(
+    tx: Transaction, carrier_id: int, values: Mapping[str, str | None]
+) -> None:
+    """None drops a note."""
+    items = list(values.items())
+    for start in range(0, len(items), CHUNK):
+        some = items[start : start + CHUNK]
+        if dropped := [key for key, value in some if value is None]:
+            where = f"carrier_id = ? AND key IN ({marks(dropped)})"
+            tx.run(f"DELETE FROM carrier_notes WHERE {where}", carrier_id, *dropped)
+        if rows := [(carrier_id, *item) for item in some if item[1] is not None]:
+            sql = f"""
+                INSERT INTO carrier_notes VALUES {", ".join(["(?, ?, ?)"] * len(rows))}
+                ON CONFLICT (carrier_id, key) DO UPDATE SET value = excluded.value
+            """
+            tx.run(sql, *chain.from_iterable(rows))
 
 
 def set_health(

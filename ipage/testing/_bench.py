@@ -62,6 +62,10 @@ class MemoryMailroom:
         if value is not None:
             self.notes[key] = value
 
+    async def remember_many(self, notes: Mapping[str, str | None]) -> None:
+        for key, value in notes.items():
+            await self.remember(key, value)
+
     async def recall(self, prefix: str = "") -> dict[str, str]:
         return {k: v for k, v in self.notes.items() if k.startswith(prefix)}
 

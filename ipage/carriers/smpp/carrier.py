@@ -70,7 +70,7 @@ class SmppCarrier(Service):
         self._context = context
         self._source = settings.source
         self._notes = notes = Notes(context)
-        self._outbox = Outbox(context, notes)
+        self._outbox = Outbox(settings, context, notes)
         self._matcher = Matcher(settings, context, notes, self._outbox)
         self._receipts = Receipts(settings, context, notes, self._outbox, self._matcher)
         self._silence = ReceiptSilence(context.reactor, settings.receipt_silence)
@@ -174,8 +174,9 @@ class SmppCarrier(Service):
                 self._outbox.set_doubt(sms, False)
             raise
         if id:
-            self._outbox.expect_receipt(evolve(sms, id=id))
-            self._matcher.id_given(id)
+            taken = evolve(sms, id=id)
+            self._outbox.expect_receipt(taken)
+            self._matcher.id_given(taken)
             self._silence.submitted()
             if notes_doubt:
                 self._outbox.set_doubt(sms, False)
@@ -189,7 +190,7 @@ class SmppCarrier(Service):
             try:
                 await self._matcher.load()
                 await self._receipts.load()
-                await self._notes.save_unsaved()
+                self._notes.save_unsaved()
                 await self._receiver.tidy(link.bound_at if link.session else None)
                 await self._outbox.forget_some(reactor.seconds() - kept)
             except CancelledError:

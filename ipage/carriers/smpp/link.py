@@ -17,6 +17,7 @@ _LONGEST_DELAY = 30.0
 # A session that ends sooner does not show that the trouble is over.
 _STEADY_SECONDS = 10.0
 _UNBIND_SECONDS = 2.0
+_ENDED = "ipage ended the session"
 
 
 class Link:
@@ -75,10 +76,11 @@ class Link:
         patience = min(self._settings.timeout, _UNBIND_SECONDS)
         try:
             await session.ask(Command.UNBIND, patience=patience)
+            await session.close(_ENDED)
         except NoResponse:
             return False
         finally:
-            session.abort("ipage ended the session")
+            session.abort(_ENDED)
         return True
 
     def check_now(self) -> None:

@@ -6,6 +6,7 @@ An SMSC may give an id in hex and report it in decimal, or the other way round. 
 of those out. Receipts that fit in only some forms show which form the SMSC uses.
 """
 
+from collections import OrderedDict
 from collections.abc import Iterable
 
 from attrs import frozen
@@ -23,6 +24,9 @@ from ipage.wire.smpp.receipt import ID_FORMS, IdForm
 _LONG, _LONG_ALONE = 6, 8
 # With more, any id may be that of an SMS in doubt.
 _MAX_DOUBTS = 20
+_MAX_RECENT = 5000
+# How far the clock of the node that has a receipt may be behind that of the sender.
+_CLOCK_SKEW = 10.0
 
 
 @frozen(kw_only=True)
@@ -66,7 +70,9 @@ class Matcher:
             forms = frozenset([settings.receipt_ids])
         self.forms = {"option": forms, "text": forms}
         self._learns = settings.receipt_ids == "auto"
-        self._has_long_ids = False
+        self._has_long_ids = self._reuses_ids = False
+        # By their long ids, the latest SMS. None for each that has had a receipt.
+        self._recent: OrderedDict[str, Sms | None] = OrderedDict()
         self._key = f"forms/{digest(settings.endpoint, settings.system_id)}/"
         self._context = context
         self._notes = notes
@@ -84,9 +90,15 @@ class Matcher:
             for key, note in (await self._notes.read(self._key)).items():
                 self._narrow(key.removeprefix(self._key), note["forms"])
 
-    def id_given(self, id: str) -> None:
-        self._has_long_ids = len(receipt.plain(id)) >= _LONG_ALONE
-        possible = receipt.forms_for(id)
+    def id_given(self, sms: Sms) -> None:
+        plain_id = receipt.plain(sms.id)
+        self._has_long_ids = len(plain_id) >= _LONG_ALONE
+        if self._has_long_ids:
+            self._reuses_ids |= plain_id in self._recent
+            self._recent[plain_id] = sms
+            if len(self._recent) > _MAX_RECENT:
+                self._recent.popitem(last=False)
+        possible = receipt.forms_for(sms.id)
         for place, forms in self.forms.items():
             if len(forms) > 1:
                 self._narrow(place, possible)
@@ -105,6 +117,17 @@ class Matcher:
         if (ending := news.number[-3:]).isdecimal() and ending != address[-3:]:
             return False
         return telephone.same_address(news.number, address, self._context.country)
+
+    def take_recent(self, news: FinalReceipt) -> Sms | None:
+        """Its SMS, if that is beyond doubt with no look at the notes."""
+        readings = receipt.readings(news.id)
+        forms = readings.keys() & (self.forms[news.place] or ID_FORMS)
+        ids = [id for id in {readings[form] for form in forms} if id in self._recent]
+        sms = self._recent[ids[0]] if len(ids) == 1 else None
+        if sms is None or self._reuses_ids or not self.is_for(news, sms.address):
+            return None
+        self._recent[ids[0]] = None
+        return sms
 
     async def match(self, news: FinalReceipt) -> list[Sms]:
         """
@@ -161,10 +184,12 @@ class Matcher:
         return False
 
     async def _sent_as(self, plain_id: str, news: FinalReceipt) -> list[Sms]:
+        # A short id may well be given to a later SMS.
+        sent_by = news.at + (_CLOCK_SKEW if len(plain_id) >= _LONG_ALONE else 0)
         return [
             sms
             for sms in await self._outbox.with_id(plain_id)
-            if sms.at <= news.at and self.is_for(news, sms.address)
+            if sms.at <= sent_by and self.is_for(news, sms.address)
         ]
 
 

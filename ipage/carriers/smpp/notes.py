@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from typing import Any
 
 from twisted.internet.defer import CancelledError
@@ -40,11 +41,18 @@ class Notes:
     async def write(self, key: str, note: Note | None) -> None:
         """None drops it. This raises whatever the mailroom does."""
         self.flush()
-        await self._store(key, note)
+        await self._store({key: note})
 
-    async def _store(self, key: str, note: Note | None) -> None:
-        self._unsaved.pop(key, None)
-        await self._context.mailroom.remember(key, _text_of(note))
+    async def _store(self, notes: dict[str, Note | None]) -> None:
+        self._forget_unsaved(notes)
+        texts = {key: _text_of(note) for key, note in notes.items()}
+        await self._context.mailroom.remember_many(texts)
+        # Again, since an earlier write may have failed meanwhile.
+        self._forget_unsaved(notes)
+
+    def _forget_unsaved(self, keys: Iterable[str]) -> None:
+        for key in keys:
+            self._unsaved.pop(key, None)
 
     def write_soon(self, key: str, note: Note | None) -> None:
         """No page waits for this. A later `read` sees it, even if the write fails."""
@@ -57,12 +65,12 @@ class Notes:
         """Start the writes that `write_soon` has put off."""
         cancel(self._timer)
         queued, self._queued = self._queued, {}
-        for key, note in queued.items():
-            self._writes.start(self._write_or_keep(key, note))
+        if queued:
+            self._writes.start(self._write_or_keep(queued))
 
-    async def _write_or_keep(self, key: str, note: Note | None) -> None:
+    async def _write_or_keep(self, notes: dict[str, Note | None]) -> None:
         try:
-            await self._store(key, note)
+            await self._store(notes)
         except CancelledError:
             raise
         except Exception as error:
@@ -73,7 +81,7 @@ class Notes:
                     error=type(error).__name__,
                 )
             if len(self._unsaved) < _MAX_UNSAVED:
-                self._unsaved[key] = note
+                self._unsaved |= notes
 
     async def read(self, prefix: str) -> dict[str, Note]:
         self.flush()
@@ -82,13 +90,9 @@ class Notes:
         notes |= {k: note for k, note in self._unsaved.items() if k.startswith(prefix)}
         return {key: note for key, note in notes.items() if note is not None}
 
-    async def save_unsaved(self) -> None:
-        for key in list(self._unsaved):
-            if key in self._unsaved:
-                note = self._unsaved[key]
-                await self._context.mailroom.remember(key, _text_of(note))
-                if self._unsaved.get(key) is note:
-                    self._unsaved.pop(key, None)
+    def save_unsaved(self) -> None:
+        self._queued = self._unsaved | self._queued
+        self.flush()
 
     async def drop_older(self, prefix: str, before: float) -> None:
         """In small groups, so that other writes get their turns."""
@@ -101,6 +105,5 @@ class Notes:
                 await self.write(key, None)
 
     async def finish(self, patience: float) -> None:
-        self._queued = self._unsaved | self._queued
-        self.flush()
+        self.save_unsaved()
         await self._writes.finish(patience)

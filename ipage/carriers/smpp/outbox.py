@@ -8,14 +8,15 @@ What has been sent, SMS by SMS. The notes hold none of the text.
 
 from __future__ import annotations
 
-import secrets
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from random import Random
 
 from attrs import asdict, define, evolve, field, frozen
 from twisted.internet.defer import CancelledError
 
 from ipage.carriers.smpp.notes import Notes, digest
+from ipage.carriers.smpp.settings import SmppSettings
 from ipage.carriers.smpp.waiting import Waiters
 from ipage.interfaces import Fragment, ICarrierContext, Progress, Receipt
 from ipage.wire.smpp.receipt import plain
@@ -69,19 +70,24 @@ class OpenSubmit:
 
 
 class Outbox:
-    def __init__(self, context: ICarrierContext, notes: Notes) -> None:
+    def __init__(
+        self, settings: SmppSettings, context: ICarrierContext, notes: Notes
+    ) -> None:
         self.open_submits: set[OpenSubmit] = set()
         self._context = context
         self._notes = notes
-        self._joining = secrets.randbelow(256)
-        self._shard = secrets.randbelow(_SHARDS)
+        # A phone joins only the parts that have come the same way.
+        self._origin = settings.endpoint, settings.system_id, settings.sender
+        self._random = Random()
+        self._joining = self._random.randrange(256)
+        self._shard = self._random.randrange(_SHARDS)
 
     async def begin(self, fragment: Fragment, total: int) -> Sending:
         """Go on from where an earlier attempt at a long text stopped, if one did."""
         if total == 1:
-            return Sending(secrets.token_hex(10))
+            return Sending(self._random.randbytes(10).hex())
         page = fragment.message_id, fragment.received_at, fragment.number
-        name = digest(*page, fragment.address, fragment.text, total)
+        name = digest(*self._origin, *page, fragment.address, fragment.text, total)
         try:
             earlier = await self._earlier(name, total)
         except CancelledError:
@@ -92,7 +98,7 @@ class Outbox:
         if earlier and (len(earlier.taken) < total or fragment.possible_duplicate):
             return earlier
         self._joining = (self._joining + 1) % 256
-        return Sending(f"{name}-{secrets.token_hex(4)}", self._joining)
+        return Sending(f"{name}-{self._random.randbytes(4).hex()}", self._joining)
 
     async def _earlier(self, name: str, total: int) -> Sending | None:
         notes = (await self._notes.read(f"long/{name}-")).values()
@@ -160,7 +166,6 @@ class Outbox:
             notes = (await self._notes.read(f"long/{sms.reference}/")).values()
             if sum(note["event"] == progress for note in notes) < sms.total:
                 return
-        self._notes.flush()
         await self._context.mailroom.receipt(
             Receipt(sms.reference, progress, cause=cause)
         )

@@ -6,7 +6,7 @@ from twisted.logger import Logger
 
 from ipage.carriers.smpp.matching import FinalReceipt, Matcher, Undecided
 from ipage.carriers.smpp.notes import Notes, digest
-from ipage.carriers.smpp.outbox import OpenSubmit, Outbox
+from ipage.carriers.smpp.outbox import OpenSubmit, Outbox, Sms
 from ipage.carriers.smpp.settings import SmppSettings
 from ipage.interfaces import ICarrierContext, Progress
 from ipage.toolkit import Signal, monotonic, sleep
@@ -73,6 +73,9 @@ class Receipts:
     async def take(self, delivery: Delivery) -> None:
         if (news := self._read(delivery)) is None:
             return
+        if sms := self._matcher.take_recent(news):
+            await self._report([sms], news)
+            return
         submits = [
             submit
             for submit in self._outbox.open_submits
@@ -125,9 +128,12 @@ class Receipts:
             self._warn_of_choice()
             return False
         if parts:
-            progress = Progress(news.progress)
-            await self._outbox.report(parts, progress, news.cause, news.digest)
+            await self._report(parts, news)
         return bool(parts)
+
+    async def _report(self, parts: list[Sms], news: FinalReceipt) -> None:
+        progress = Progress(news.progress)
+        await self._outbox.report(parts, progress, news.cause, news.digest)
 
     def _warn_of_choice(self) -> None:
         if self._clock.seconds() >= self._warn_after:

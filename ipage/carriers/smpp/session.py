@@ -19,6 +19,7 @@ from ipage.wire.smpp import status
 from ipage.wire.smpp.pdu import MAX_SEQUENCE, RESPONSE, BadPdu, Command, Pdu, PduReader
 
 _MAX_TRACED = 1024
+_CLOSE_SECONDS = 1.0
 
 
 class NoResponse(Exception):
@@ -59,6 +60,7 @@ class Session(Protocol):
         self._open: dict[int, _Request] = {}
         self._last_call: Any = None
         self._has_heard = False
+        self._lost = Signal(context.reactor)
 
     def connectionMade(self) -> None:
         if hasattr(self.transport, "setTcpNoDelay"):
@@ -106,22 +108,32 @@ class Session(Protocol):
             self.respond(request)
         elif request.command == Command.UNBIND:
             self.respond(request)
-            self.transport.unregisterProducer()
-            self.transport.loseConnection()
-            self._last_call = self._context.reactor.callLater(
-                1, self.transport.abortConnection
-            )
-            self._end("the SMSC ended the session")
+            self._hang_up("the SMSC ended the session")
         elif request.command != Command.ALERT_NOTIFICATION:
             nack = Command.GENERIC_NACK
             self._write(Pdu(nack, request.sequence, status=status.UNKNOWN_COMMAND))
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         cancel(self._last_call)
+        self._lost.set()
         if reason.check(ConnectionClosed):
             self._end("the connection was closed")
         else:
             self._end(f"the connection failed: {quote(reason.getErrorMessage(), 200)}")
+
+    async def close(self, why: str) -> None:
+        """In good order, since an SMSC takes a reset for a fault."""
+        if not self.why_closed:
+            self._hang_up(why)
+            await self._lost.wait(2 * _CLOSE_SECONDS)
+
+    def _hang_up(self, why: str) -> None:
+        self._last_call = self._context.reactor.callLater(
+            _CLOSE_SECONDS, self.transport.abortConnection
+        )
+        self.transport.unregisterProducer()
+        self.transport.loseConnection()
+        self._end(why)
 
     def abort(self, why: str) -> None:
         if not self.why_closed:

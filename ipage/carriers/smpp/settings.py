@@ -35,8 +35,9 @@ def _check_sender(_: object, __: object, sender: str) -> None:
 @frozen(kw_only=True)
 class SmppSettings:
     endpoint: ClientEndpoint
-    system_id: str = field(validator=_ascii(1, 15))
-    password: Secret = field(validator=_ascii(0, 8))
+    # SMPP allows 15 and 8 characters, but many providers issue more.
+    system_id: str = field(validator=_ascii(1, 64))
+    password: Secret = field(validator=_ascii(0, 128))
     sender: str = field(validator=_check_sender)
     sender_ton: int | None = field(default=None, validator=optional([ge(0), le(6)]))
     sender_npi: int | None = field(default=None, validator=optional([ge(0), le(18)]))

@@ -1,6 +1,6 @@
 """One configured carrier at run time: its route, its poller and its mailroom."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -149,7 +149,10 @@ class CarrierService(Service):
         return too_late
 
     async def remember(self, key: str, value: str | None) -> None:
-        await self._host.write(carriers.set_note, self.route.id, key, value)
+        await self.remember_many({key: value})
+
+    async def remember_many(self, notes: Mapping[str, str | None]) -> None:
+        await self._host.write(carriers.set_notes, self.route.id, dict(notes))
 
     async def recall(self, prefix: str = "") -> dict[str, str]:
         # On the writer, so that it sees a note that is still on its way to disk.

@@ -12,7 +12,9 @@ from ipage.wire.smpp.pdu import HAS_HEADER, Delivery, Tag, read_id
 IdForm = Literal["same", "hex-to-decimal", "decimal-to-hex"]
 ID_FORMS: frozenset[IdForm] = frozenset(["same", "hex-to-decimal", "decimal-to-hex"])
 
-_TYPE, _FINAL_RECEIPT, _INTERMEDIATE_NOTICE = 0x3C, 0x04, 0x20
+_TYPE = 0x3C
+# No person writes these: the SMSC's receipt, the phone's own, and an interim notice.
+_RECEIPT_TYPES = 0x04, 0x08, 0x20
 _MAX_SEARCHED = 1024
 # What follows is the start of the page, which may say anything.
 _PAGE_TEXT = re.compile(r"\btext ?:", re.IGNORECASE)
@@ -66,7 +68,7 @@ class Report:
 def is_receipt(delivery: Delivery) -> bool:
     """Never judged by its text, which anyone with a phone could write."""
     kind = delivery.esm_class & _TYPE
-    if kind in (_FINAL_RECEIPT, _INTERMEDIATE_NOTICE):
+    if kind in _RECEIPT_TYPES:
         return True
     tags = Tag.RECEIPTED_MESSAGE_ID, Tag.MESSAGE_STATE
     return not kind and all(tag in delivery.options for tag in tags)
@@ -77,15 +79,18 @@ def read(delivery: Delivery) -> Report:
     in_option = read_id(delivery.options.get(Tag.RECEIPTED_MESSAGE_ID, b""))
     in_text = read_id(fields.get("id", "").encode("latin-1", "replace"))
     state = _BY_NUMBER.get(delivery.options.get(Tag.MESSAGE_STATE, b""))
-    originals = {id for form, id in readings(in_text).items() if form != "same"}
     return Report(
         id=in_option or in_text,
         state=state or _BY_WORD.get(fields.get("stat", "").upper(), State.UNKNOWN),
         in_option=bool(in_option),
-        as_given=bool(in_option) and plain(in_option) in originals - {plain(in_text)},
+        as_given=bool(in_option) and _is_converted(in_option, in_text),
         error=re.sub("[^0-9A-Za-z]", "", fields.get("err", ""))[:10],
         submitted=fields.get("submit date", "")[:20],
     )
+
+
+def _is_converted(original: str, id: str) -> bool:
+    return plain(original) != plain(id) and plain(original) in readings(id).values()
 
 
 def _fields_of(delivery: Delivery) -> dict[str, str]:

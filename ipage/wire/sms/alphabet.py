@@ -24,6 +24,7 @@ def _assigned(table: str) -> dict[int, str]:
 
 _SEPTETS = {each: bytes([septet]) for septet, each in _assigned(_DEFAULT).items()}
 _SEPTETS |= {each: bytes([ESCAPE, septet]) for septet, each in _EXTENSION.items()}
+_COVERED = frozenset(_SEPTETS)
 _CHARACTER = re.compile(rb"\x1b?.", re.DOTALL)
 
 
@@ -33,7 +34,7 @@ class NotInAlphabet(ValueError):
 
 def covers(text: str) -> bool:
     """Whether every character is in the default alphabet or its extension."""
-    return all(each in _SEPTETS for each in text)
+    return _COVERED.issuperset(text)
 
 
 def spell(text: str) -> str:
@@ -53,7 +54,7 @@ def encode(text: str) -> bytes:
     """
     if not covers(text):
         raise NotInAlphabet("The text is not all in the GSM alphabet")
-    return b"".join(_SEPTETS[each] for each in text)
+    return b"".join(map(_SEPTETS.__getitem__, text))
 
 
 def decode(septets: bytes, locking_shift: int = 0, single_shift: int = 0) -> str:

@@ -145,7 +145,9 @@ def split(text: str, *, wide: bool = False) -> list[Content]:
 
 def with_reference(part: Content, reference: int) -> Content:
     """Give a part the number that tells a phone which message it belongs to."""
-    return evolve(part, place=part.place and evolve(part.place, reference=reference))
+    if part.place is None:
+        return part
+    return evolve(part, place=evolve(part.place, reference=reference))
 
 
 def join(parts: Iterable[Content]) -> str:

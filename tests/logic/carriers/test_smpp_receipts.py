@@ -56,6 +56,30 @@ def test_the_id_and_state_may_be_only_in_options():
     assert site.news == {sent.reference: "expired"}
 
 
+def test_a_phones_own_acknowledgement_of_delivery_is_no_reply():
+    site = giving("39f99dd5")
+    sent = site.send()
+    site.smsc.deliver(PHONE, b"id:39f99dd5 stat:DELIVRD text:ack 1001", esm_class=8)
+    assert (site.news, site.inbox) == ({sent.reference: "delivered"}, [])
+
+
+def test_an_unanswered_submit_holds_up_no_receipt_for_the_same_phone():
+    site = giving("39f99dd5", answers={"submit_sm": [None, SmppAnswer()]})
+    sent = site.send()
+    site.begin().addErrback(lambda failure: failure.trap(CarrierDown))
+    site.receipt("0972660181", "UNDELIV")
+    assert site.news == {sent.reference: "failed"}
+
+
+def test_a_receipt_may_reach_a_node_whose_clock_is_behind():
+    site = giving("39f99dd5")
+    sent = site.send()
+    site.restart()
+    site.clock.rightNow -= 3
+    site.receipt("39f99dd5")
+    assert site.news == {sent.reference: "delivered"}
+
+
 def test_the_number_may_be_left_as_the_destination():
     site = giving("1f")
     sent = site.send()
@@ -187,17 +211,18 @@ def test_a_stray_receipt_is_not_kept_for_a_later_page():
     assert not [key for key in site.mailroom.notes if key.startswith("unmatched")]
 
 
-def test_an_id_that_is_given_again():
-    site = giving(*"1111")
+@pytest.mark.parametrize("id", ["1", "39f99dd5"])
+def test_an_id_that_is_given_again(id):
+    site = giving(*[id] * 4)
     first = site.send()
-    site.receipt("1", "UNDELIV")
+    site.receipt(id, "UNDELIV")
     second = site.send()
-    site.receipt("1", "UNDELIV")
+    site.receipt(id, "UNDELIV")
     assert site.news == {first.reference: "failed"}
-    site.receipt("1")
+    site.receipt(id)
     assert site.news == {first.reference: "failed", second.reference: "delivered"}
     site.send(), site.send()
-    site.receipt("1", "EXPIRED")
+    site.receipt(id, "EXPIRED")
     assert len(site.news) == 2
 
 

@@ -41,8 +41,8 @@ def test_the_conversation_is_that_of_another_client():
     "key, value",
     [
         ("system_id", ""),
-        ("system_id", "a" * 16),
-        ("password", "123456789"),
+        ("system_id", "a" * 65),
+        ("password", "a" * 129),
         ("password", "a\0b"),
         ("sender", "Switchboard1"),
         ("sender", "+44 7700"),
@@ -54,6 +54,11 @@ def test_the_conversation_is_that_of_another_client():
 def test_a_bad_setting_is_named(key, value):
     with pytest.raises(ValueError, match=f"^{key}: "):
         Bench(None, smpp, {**KEYS, key: value})
+
+
+def test_a_login_may_be_longer_than_the_specification_allows():
+    site = Site({"system_id": "i" * 64, "password": "p" * 128})
+    assert b"i" * 64 + b"\0" + b"p" * 128 + b"\0" in site.written
 
 
 def test_keys_shape_the_submit():
@@ -158,6 +163,17 @@ def test_a_long_text_starts_again_if_its_first_part_is_of_no_use(why):
     assert site.smsc.texts == [LONG]
 
 
+@pytest.mark.parametrize(
+    "change", [{"sender": "Desk"}, {"endpoint": "tcp:127.0.0.1:2776"}]
+)
+def test_a_long_text_starts_again_if_a_phone_could_not_join_the_rest_to_it(change):
+    site = Site(answers={"submit_sm": [None, SmppAnswer(0x14)]})
+    failure(site, MessageDeferred, LONG, message_id=7)
+    site.restart(**change)
+    site.send(LONG, message_id=7)
+    assert [sms.part[2] for sms in site.smsc.sent] == [1, 1, 2, 3]
+
+
 def test_pages_leave_with_a_full_disk_and_their_receipts_still_fit():
     site = Site()
     site.mailroom.broken = True
@@ -222,6 +238,13 @@ def test_requests_from_the_smsc_are_answered():
     )
     site.send()
     assert site.smsc.requests == ["bind", "bind", "submit_sm"]
+
+
+def test_after_an_unbind_the_connection_is_closed_and_not_reset():
+    site = Site()
+    transport = site.transports[0]
+    site.finish(site.carrier.stopService())
+    assert transport.disconnecting and not transport.disconnected
 
 
 def test_a_stop_unbinds_leaves_an_open_submit_in_doubt_and_no_timer():

@@ -285,6 +285,14 @@ class ReceiptTests(TwoWayCase):
         )
         self.assertEqual(self.read(news.replies_to, [2])[2][0].choice, 1)
 
+    def test_many_notes_are_kept_changed_and_dropped_at_once(self):
+        self.boot()
+        self.finish(self.mailroom.remember_many({str(n): "old" for n in range(450)}))
+        changes = {str(n): "" if n % 2 else None for n in range(1, 450)}
+        self.finish(self.mailroom.remember_many(changes))
+        kept = {"0": "old"} | {str(n): "" for n in range(1, 450, 2)}
+        self.assertEqual(self.finish(self.mailroom.recall()), kept)
+
     def test_a_stale_receipt_does_not_confirm_a_later_send(self):
         self.boot()
         self.receipt("r1", Progress.DELIVERED)
