@@ -25,6 +25,7 @@ async def test_an_alert_reaches_a_person_past_a_dead_terminal_and_a_crash(world)
     modem = GsmModem(reactor)
     world.config.write_text(
         recipe("guides/escalation.rst", "toml")
+        .replace("6022", str(world.ports["ipp"]))
         .replace("8022", str(world.ports["http"]))
         .replace("4001", str(free_port()))
         .replace("/dev/ttyUSB0", str(world.pty(modem).path))
