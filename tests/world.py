@@ -120,8 +120,8 @@ class Process(ProcessProtocol):
     async def wait(self, patience=PATIENCE):
         return await until(lambda: self.finished, patience)
 
-    async def says(self, text):
-        await until(lambda: text in self.out or self.finished)
+    async def says(self, text, patience=PATIENCE):
+        await until(lambda: text in self.out or self.finished, patience)
         assert text in self.out, self.finished
 
     async def stop(self, signal="TERM"):

@@ -265,9 +265,9 @@ async def test_members_ticked_for_removal_outlast_a_search_and_a_page(world, sit
 
 @ensureDeferred
 async def test_a_newcomer_pages_a_group_from_the_demo(world):
-    demo = world.spawn(*IPAGE, "demo")
+    demo = world.spawn(*IPAGE, "demo", "--any-ports")
     try:
-        await demo.says("Press Ctrl-C")
+        await demo.says("Press Ctrl-C", patience=180)
         browser = await Browser(world).start()
         browser.site, password = re.search(
             r"Console: (\S+)/\nLogin: demo +Password: (\S+)", demo.out

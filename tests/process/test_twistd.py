@@ -163,17 +163,20 @@ async def test_ipage_send(world, argv, password, status, says):
 
 @ensureDeferred
 async def test_the_demo_pages_and_its_instructions_work(world):
-    demo = world.spawn(*IPAGE, "demo")
+    demo = world.spawn(*IPAGE, "demo", "--any-ports")
     try:
-        await demo.says("Press Ctrl-C")
+        await demo.says("Press Ctrl-C", patience=180)
         assert "Pager 5550100 shows: Hello from ipage" in demo.out
+        assert "The sender sees the count: Yes 1, No 0" in demo.out
+        assert "Escalation 1001 is acknowledged" in demo.out
         password, arguments = re.search(
             r"IPAGE_PASSWORD=(\S+) \S+ (.*)", demo.out
         ).groups()
         script = f'"$@" {arguments}'
-        await world.run(
+        sender = world.spawn(
             "/bin/sh", "-c", script, "sh", *IPAGE, env={"IPAGE_PASSWORD": password}
         )
+        assert (await sender.wait(120)).status == 0, sender.finished
         await demo.says("shows: Hello again")
     finally:
         ended = await demo.stop("INT")
