@@ -12,7 +12,8 @@ from typing import Any, ClassVar
 from twisted.logger import globalLogPublisher
 from twisted.python import usage
 
-from ipage.server import config
+from ipage.server import config, reload_socket
+from ipage.server.reload_socket import ReloadSocket
 from ipage.server.root import CannotStart, Server
 from ipage.timing import make_monotonic
 
@@ -35,6 +36,9 @@ def makeService(options: Options, reactor: Any = None) -> Server:
         log, system_time = globalLogPublisher, make_monotonic(reactor)
     _allow_more_connections()
     server = Server(reactor, _load(options["config"], reactor), log, system_time)
+    if log is not None and reload_socket.SUPPORTED:
+        reloads = ReloadSocket(reactor, options["config"], server.reload_with_outcome)
+        reloads.setServiceParent(server)
     _tune_python()
     signal.signal(signal.SIGHUP, lambda *_: reactor.callFromThread(server.reload))
     return server

@@ -8,6 +8,9 @@ import click
 
 from ipage import __version__
 from ipage.cli.config_option import accept_config, config_option
+from ipage.cli.cures import with_cure
+from ipage.cli.guesses import with_advice
+from ipage.cli.manual import whereabouts
 from ipage.model.refusal import Refusal, printable
 
 # Each command's module is imported when it is wanted: an alarm script that runs
@@ -23,7 +26,7 @@ _MODULES = {
     **dict.fromkeys(("backup", "import-sqlite", "restore"), "backup"),
     **dict.fromkeys(("cancel", "queue"), "queue"),
     **{name: name for name in ("events", "subscriber")},
-    **{name: name for name in ("init", "serve", "simulate")},
+    **{name: name for name in ("init", "reload", "serve", "simulate")},
     "feed": "feed",
     "batch": "batch",
     **{name: name for name in ("alarm", "heartbeat", "rule")},
@@ -44,12 +47,19 @@ class _Commands(click.Group):
         accept_config(command)
         return command
 
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        formatter.write('\nTo make a new site, run "ipage init DIR --admin NAME".\n')
+        for what, path in whereabouts():
+            formatter.write(f"{what}: {click.format_filename(path)}\n")
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
         except Refusal as error:
-            lines = map(printable, str(error).split("\n"))
+            lines = map(printable, with_cure(str(error)).split("\n"))
             raise click.ClickException("\n".join(lines)) from None
+        except click.UsageError as error:
+            raise with_advice(error) from None
         except UnicodeEncodeError:
             raise click.UsageError("An argument is not valid text.") from None
 

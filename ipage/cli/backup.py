@@ -1,12 +1,15 @@
 """``ipage backup``, ``restore`` and ``import-sqlite``"""
 
-from contextlib import closing
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
 import click
 
+from ipage.cli.progress import Progress, progress_shown
 from ipage.cli.site import Site, pass_site
 from ipage.core.accounts import restores
 from ipage.model.refusal import Refusal
@@ -35,7 +38,8 @@ def backup(site: Site, file: Path, force: bool) -> None:
     with closing(connection), connection.transaction(write=False) as tx:
         if not tx.version():
             raise Refusal("The database is empty.")
-        back_up(tx, file)
+        with progress_shown("Backing up") as progress:
+            back_up(tx, file, progress)
     click.echo(f"Backed up to {file}.")
 
 
@@ -54,13 +58,15 @@ def restore(site: Site, file: Path, dry_run: bool) -> None:
     stamp = f"{now:%Y%m%dT%H%M%S.%fZ}"
     aside = location.state_dir / f"before-restore-{stamp}.sqlite3"
     review = partial(restores.review, file=str(file.absolute()), by=site.author)
-    with restoring.opened(file) as source, site.as_server():
-        if dry_run:
-            _say_effects(restoring.rehearse(source, location, review))
-            click.echo("That was a dry run, and nothing was restored.")
-            return
+    if dry_run:
+        with _reading(site, file) as (source, progress):
+            effects = restoring.rehearse(source, location, review, progress)
+        _say_effects(effects)
+        click.echo("That was a dry run, and nothing was restored.")
+        return
+    with _reading(site, file) as (source, progress):
         unfinished, effects = restoring.restore(
-            source, location, aside, now.timestamp(), review
+            source, location, aside, now.timestamp(), review, progress
         )
     click.echo(f"Restored {file}.")
     _say_effects(effects)
@@ -72,6 +78,16 @@ def restore(site: Site, file: Path, dry_run: bool) -> None:
             f"Unfinished messages: {unfinished}. Unless they have expired, they will "
             'be sent as possible duplicates. See them with "ipage queue".'
         )
+
+
+@contextmanager
+def _reading(site: Site, file: Path) -> Iterator[tuple[sqlite3.Connection, Progress]]:
+    with (
+        progress_shown("Checking the file") as progress,
+        restoring.opened(file) as source,
+        site.as_server(),
+    ):
+        yield source, progress
 
 
 def _say_effects(effects: list[str]) -> None:
@@ -94,7 +110,7 @@ def import_sqlite(site: Site, file: Path | None) -> None:
     file = file or location.file
     if sqlite.is_locked(file.parent):
         raise Refusal(f"A server is running on {file.parent}. Stop it first.")
-    with restoring.opened(file) as source, site.as_server():
-        counts = restoring.move_in(source, location)
+    with _reading(site, file) as (source, progress):
+        counts = restoring.move_in(source, location, progress)
     copied = ", ".join(f"{n}: {counts[n]}" for n in ("accounts", "objects", "messages"))
     click.echo(f"Copied everything from {file} ({copied}).")

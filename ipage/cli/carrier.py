@@ -11,11 +11,13 @@ from twisted.internet.defer import maybeDeferred
 from twisted.internet.task import react
 
 from ipage.cli.carrier_options import carrier_options
+from ipage.cli.cures import with_cure
 from ipage.cli.output import Phrase, json_option, plain, record_of, show
 from ipage.cli.site import Site, pass_site
 from ipage.core.admin import carrier_admin
 from ipage.core.history import overview
 from ipage.core.routing.guard import guarded
+from ipage.core.routing.routes import Route, Routes
 from ipage.hosting.once import attempt_once
 from ipage.interfaces import (
     DeliveryError,
@@ -109,22 +111,28 @@ def confirm_name(site: Site, ids: list[str]) -> None:
 
 @carrier.command()
 @click.argument("name")
-@click.argument("address")
-@click.argument("text", default="Test from ipage")
+@click.argument("address", required=False)
+@click.argument("text", required=False)
 @carrier_options
 @pass_site
 def test(
-    site: Site, name: str, address: str, text: str, options: dict[str, str]
+    site: Site,
+    name: str,
+    address: str | None,
+    text: str | None,
+    options: dict[str, str],
 ) -> None:
     """
     Really send one message, and print the conversation with secrets masked.
+
+    NAME ADDRESS may also be written NAME:ADDRESS, as for "ipage send".
 
     It does not go through the server, the queue or the history. A server that has
     the carrier's serial port open must be stopped first.
     """
     transcript = _Transcript(site.reactor)
     assembly = assemble(site.reactor, site.config, site.host, transcript.add)
-    route = assembly.routes.named(name)
+    route, address, text = _test_page(assembly.routes, name, address, text)
     [config] = [each for each in site.config.carriers if each.common.id == route.id]
     transcript.secrets = [each.value for each in secrets_in(config.settings)]
     address = route.check_address(address)
@@ -156,16 +164,28 @@ def test(
         for device in devices:
             await maybeDeferred(device.stopService)
         transcript.flush()
-        click.echo(
-            plain(
-                transcript.masked(
-                    verdict if health in verdict else f"{verdict} {health}".strip()
-                )
-            )
-        )
+        verdict = verdict if health in verdict else f"{verdict} {health}".strip()
+        click.echo(with_cure(plain(transcript.masked(verdict))))
         raise SystemExit(status)
 
     react(main, _reactor=site.reactor)
+
+
+def _test_page(
+    routes: Routes, name: str, address: str | None, text: str | None
+) -> tuple[Route, str, str]:
+    if ":" in name and routes.find(name) is None:
+        if text is not None:
+            raise click.UsageError("Put a TEXT of several words in quotes.")
+        (name, address), text = name.split(":", 1), address
+    route = routes.named(name)
+    if address is None:
+        raise click.UsageError(f"Give an ADDRESS to page on {route.name}.")
+    prefix, colon, rest = address.partition(":")
+    # A number before a colon may be part of the address, so an id does not count.
+    if colon and prefix.casefold() == route.name.casefold():
+        address = rest
+    return route, address, "Test from ipage" if text is None else text
 
 
 class _Transcript:

@@ -32,6 +32,22 @@ def check(site: Site, strict: bool) -> None:
 
     It also warns of each name that reaches nobody, now or in the next two weeks.
     """
+    if problems := find_problems(site):
+        click.echo("\n".join(map(printable, problems)), err=True)
+        raise click.exceptions.Exit(1)
+    warnings = find_warnings(site)
+    for warning in warnings:
+        click.echo(f"Warning: {printable(warning)}", err=True)
+    if strict and warnings:
+        raise click.exceptions.Exit(1)
+    config = site.config
+    click.echo(
+        f"{site.path} is sound. Listeners: {len(config.listeners)}, "
+        f"devices: {len(config.devices)}, carriers: {len(config.carriers)}."
+    )
+
+
+def find_problems(site: Site) -> list[str]:
     try:
         config = site.config
         config.plugins.add_deferred()
@@ -40,30 +56,22 @@ def check(site: Site, strict: bool) -> None:
             *_carrier_ids(site),
             *_watchdog(site),
         ]
-        problems = [
+        return [
             *site.assembly.problems,
             *build_problems(site.assembly, site.reactor),
             *of_database,
         ]
     except ConfigError as error:
-        problems = error.problems
-    if problems:
-        click.echo("\n".join(map(printable, problems)), err=True)
-        raise click.exceptions.Exit(1)
-    warnings = [*_warnings(site), *_unreached(site)]
-    for warning in warnings:
-        click.echo(f"Warning: {printable(warning)}", err=True)
-    if strict and warnings:
-        raise click.exceptions.Exit(1)
-    click.echo(
-        f"{site.path} is sound. Listeners: {len(config.listeners)}, "
-        f"devices: {len(config.devices)}, carriers: {len(config.carriers)}."
-    )
+        return error.problems
+
+
+def find_warnings(site: Site) -> list[str]:
+    return [*_warnings(site), *_unreached(site)]
 
 
 def _carrier_ids(site: Site) -> Iterator[str]:
     try:
-        if _has_database(site):
+        if has_database(site):
             with site.reading() as tx:
                 carrier_ids.check(tx, site.config)
     except ConfigError as error:
@@ -149,7 +157,7 @@ def _rules(site: Site) -> Iterator[str]:
 
 
 def _has_heartbeat(site: Site, name: str) -> bool:
-    if not _has_database(site):
+    if not has_database(site):
         return False
     with site.reading() as tx:
         return heartbeats.exists(tx, name)
@@ -157,7 +165,7 @@ def _has_heartbeat(site: Site, name: str) -> bool:
 
 def _unreached(site: Site) -> Iterator[str]:
     """Never a failure: a gap in a rota must not keep a mended file from loading."""
-    if not _has_database(site):
+    if not has_database(site):
         return
     try:
         with site.surveying() as request:
@@ -177,20 +185,20 @@ def _unreached(site: Site) -> Iterator[str]:
 
 def _listeners_down(site: Site) -> Iterator[str]:
     """Only a server that is running can have found that one does not start."""
-    if _has_database(site):
+    if has_database(site):
         with suppress(StoreError), site.reading() as tx:
             failing = overview.failing_listeners(tx, site.config.server.location)
             for down in failing:
                 yield f'the "{down.type}" listener on {down.node} is down: {down.cause}'
 
 
-def _has_database(site: Site) -> bool:
+def has_database(site: Site) -> bool:
     location = site.config.server.location
     return bool(location.url) or location.file.exists()
 
 
 def _has_account(site: Site, name: str) -> bool:
-    if not _has_database(site):
+    if not has_database(site):
         return False
     with site.reading() as tx:
         return accounts.exists(tx, name)

@@ -22,6 +22,7 @@ from ipage.cli.output import (
     show_one,
     write_csv,
 )
+from ipage.cli.progress import progress_shown
 from ipage.cli.site import Site, pass_site
 from ipage.core.directory import contact_export, contact_import, entries, sheet_reading
 from ipage.core.directory.import_plans import Plan
@@ -245,7 +246,10 @@ def import_contacts(
         for warning in plan.warnings:
             click.echo(plain(warning), err=True)
 
-    with site.acting(account) as request:
+    with (
+        progress_shown("Reading the file", as_json=as_json),
+        site.acting(account) as request,
+    ):
         sheet = sheet_reading.read(
             request, data, contact_sheet.Choices(**choices), "Give --{}.", system=system
         )
@@ -269,12 +273,19 @@ def import_contacts(
     async def sleep(seconds: float) -> None:
         time.sleep(seconds)
 
-    # Nothing in it waits for a reactor, so it has ended when this returns.
-    done = eagerly(
-        contact_import.import_contacts(
-            read, write, sleep, sheet, system=system, approve=approve
+    with progress_shown("Importing", as_json=as_json) as progress:
+        # Nothing in it waits for a reactor, so it has ended when this returns.
+        done = eagerly(
+            contact_import.import_contacts(
+                read,
+                write,
+                sleep,
+                sheet,
+                system=system,
+                approve=progress.hiding(approve),
+                progress=progress,
+            )
         )
-    )
     assert isinstance(done, Plan)
     _report(done, as_json)
 

@@ -16,6 +16,7 @@ from ipage.cli.output import (
     show_one,
     write_csv,
 )
+from ipage.cli.progress import progress_shown
 from ipage.cli.site import Site, pass_site
 from ipage.core.directory import entries, roster_import, roster_names
 from ipage.core.directory.roster_import import Plan
@@ -88,7 +89,10 @@ def import_roster(
         until_date=UntilDate(until_date) if until_date else None,
         **others,
     )
-    with site.acting(account) as request:
+    with (
+        progress_shown("Reading the file", as_json=as_json),
+        site.acting(account) as request,
+    ):
         id = entries.named(request, Rota, name).id
         plan = roster_import.plan(request, id, data, choices, _how_to_give, replace)
     plan.check_expected(expect.strip())
@@ -96,7 +100,8 @@ def import_roster(
         _show(plan)
     site.edit.dry_run, needs_force = dry_run, False
     try:
-        site.change(account, roster_import.apply, plan)
+        with progress_shown("Importing", as_json=as_json):
+            site.change(account, roster_import.apply, plan)
     except DryRun as tried:
         site.edit.warn(*tried.effects)
         needs_force = tried.needs_force

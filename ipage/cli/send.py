@@ -19,12 +19,14 @@ from twisted.python.failure import Failure
 from ipage.cli import asking
 from ipage.cli.asking import FAILED, UNDECIDED, Asking
 from ipage.cli.carrier_options import carrier_options
+from ipage.cli.cures import with_cure
 from ipage.cli.options import Member
 from ipage.client import (
     Client,
     ClientError,
     Destination,
     DevicePresence,
+    Disconnected,
     Page,
     Priority,
     RequestFailed,
@@ -40,6 +42,10 @@ from ipage.wire.template import message_text
 T = TypeVar("T")
 
 _DEFAULT_TIMEOUT = 60
+_NO_LISTENER = (
+    'The server must be running ("ipage serve"), and --server must name its iPP '
+    'listener: the [[listener]] with type = "ipp", not the console.'
+)
 
 _HOST_AND_PORT = re.compile(r"(?:\[([^]]+)\]|([^:]+))(?::([0-9]{1,5}))?")
 
@@ -58,7 +64,12 @@ def _values(context: object, option: object, given: tuple[str, ...]) -> dict[str
     metavar="HOST:PORT",
     help="Or a Twisted endpoint, such as tls:HOST:PORT or unix:PATH.",
 )
-@click.option("--user", required=True, envvar="IPAGE_USER", help="Also $IPAGE_USER.")
+@click.option(
+    "--user",
+    required=True,
+    envvar="IPAGE_USER",
+    help="The account to log in as; also $IPAGE_USER.",
+)
 @click.option(
     "--priority",
     type=Member(Priority),
@@ -259,15 +270,22 @@ def send(
         ]
         return await _run(reactor, client, pages, seconds, not no_wait)
 
+    async def log_in() -> Client:
+        try:
+            return await connect(reactor, endpoint, user, password, **link)
+        except Disconnected as error:
+            raise Disconnected(f"{error} {_NO_LISTENER}") from None
+
     async def main(reactor: Any) -> None:
         try:
-            client = await connect(reactor, endpoint, user, password, **link)
+            client = await log_in()
             try:
                 status = await converse(client)
             finally:
                 await client.close()
         except (ClientError, Refusal, ValueError) as error:
-            click.echo(f"Error: {server}: {printable(str(error))}", err=True)
+            cause = with_cure(printable(str(error)))
+            click.echo(f"Error: {server}: {cause}", err=True)
             status = FAILED
         raise SystemExit(status)
 
@@ -307,7 +325,10 @@ def _endpoint(reactor: Any, server: str) -> Any:
     try:
         return clientFromString(reactor, server)
     except Exception as error:
-        cause = f"must be HOST:PORT or a Twisted endpoint ({error})"
+        cause = (
+            "must be HOST:PORT or a Twisted endpoint, for the server's iPP listener "
+            f"({error})"
+        )
         raise click.BadParameter(cause, param_hint="--server") from None
 
 
@@ -374,10 +395,13 @@ def _report(
     elif stored:
         status = UNDECIDED if waited else 0
         text = "Stored. The server will keep trying to send it."
+        if waited:
+            text += ' To see why it waits, run "ipage status" on the server.'
     else:
         why = "No answer in time." if outcome is None else outcome.getErrorMessage()
         status, text = UNDECIDED, f"{why} The page may or may not be sent."
-    click.echo(printable(f"{page.contact or page.address}: {text}"), err=bool(status))
+    line = printable(f"{page.contact or page.address}: {text}")
+    click.echo(with_cure(line) if status == FAILED else line, err=bool(status))
     return status
 
 

@@ -7,8 +7,9 @@ from contextlib import suppress
 
 import click
 
+from ipage.cli.config_option import DEFAULT_CONFIG
 from ipage.cli.site import Site, pass_site
-from ipage.model.refusal import Refusal
+from ipage.model.refusal import Refusal, printable
 
 
 @click.command()
@@ -25,6 +26,13 @@ def serve(site: Site) -> None:
     options = twistd.ServerOptions()  # type: ignore[attr-defined, no-untyped-call]
     options.parseOptions(["--nodaemon", "--pidfile=", "ipage", f"--config={site.path}"])
     twistd.runApp(options)
+
+
+def how_to_start(site: Site) -> str:
+    if site.path == DEFAULT_CONFIG:
+        return 'Start it with "sudo systemctl start ipage", or with "ipage serve".'
+    command = shlex.join(["ipage", "serve", "--config", str(site.path)])
+    return f'Start it with "{printable(command)}".'
 
 
 def _check_user(site: Site) -> None:

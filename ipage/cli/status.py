@@ -4,6 +4,7 @@ import click
 
 from ipage.cli.carrier import carrier_records
 from ipage.cli.output import json_option, plain, record_of, show, show_one
+from ipage.cli.serve import how_to_start
 from ipage.cli.site import Site, pass_site
 from ipage.core.admin import subscriber_admin
 from ipage.core.history import overview
@@ -92,4 +93,6 @@ def status(site: Site, as_json: bool) -> None:
             click.echo(f"\n{plain(words)} {plain(subscriber.cause)}".rstrip())
         if any(carrier.health is Condition.ON_TRIAL for carrier in carriers):
             click.echo(_TRIAL_HINT)
+        if verdict == "stopped":
+            click.echo(f"\nNo server is running. {how_to_start(site)}")
     raise SystemExit(_EXIT[verdict])

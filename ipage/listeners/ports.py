@@ -21,6 +21,7 @@ from zope.interface import alsoProvides, directlyProvides, providedBy
 from ipage.core.connections import Connections
 from ipage.interfaces import IClientProtocol
 from ipage.listeners.conversation import CLOSING_SECONDS, client_address, tune
+from ipage.model.listening import why_not_listening
 from ipage.model.setting import Network, SettingError, allows
 from ipage.timing import Signal, cancel
 
@@ -44,9 +45,7 @@ def listen(
         if isinstance(outcome[0], Failure):
             outcome[0].raiseException()
     except Exception as error:
-        cause = getattr(error, "socketError", error)
-        why = getattr(cause, "strerror", None) or cause
-        raise SettingError("endpoint", f"{why}: {description}") from None
+        raise SettingError("endpoint", why_not_listening(error, description)) from None
     _limit_accepting(outcome[0], connections)
     return outcome[0]
 

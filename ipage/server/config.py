@@ -41,6 +41,13 @@ from ipage.table_reader import Reader, keys_of, suggest
 _SECTIONS = ("server", "listener", "device", "carrier", "rule", "subscriber")
 # What no two listeners can have, whatever their keys for it are called.
 _HELD = {ServerEndpoint: "endpoint", DeviceName: "device"}
+_UNREADABLE = {
+    FileNotFoundError: ". Name the configuration file with --config FILE, or make a "
+    'new site with "ipage init DIR --admin NAME".',
+    IsADirectoryError: ". Give --config the file in that folder, such as ipage.toml.",
+    PermissionError: ". Run this as the server's user, or with sudo. The server's user "
+    "must be able to read the file.",
+}
 
 
 class ConfigError(Exception):
@@ -134,7 +141,8 @@ def _parse(path: Path) -> tuple[str, dict[str, Any]]:
     try:
         return config_text.parse(path.read_bytes())
     except OSError as error:
-        raise ConfigError([f"{path}: {error.strerror}"]) from None
+        cure = _UNREADABLE.get(type(error), "")
+        raise ConfigError([f"{path}: {error.strerror}{cure}"]) from None
     except ValueError as error:
         raise ConfigError([f"{path}: {error}"]) from None
     except RecursionError:

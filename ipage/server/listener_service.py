@@ -24,6 +24,7 @@ from ipage.listeners.listener import Listener
 from ipage.listeners.pager import Inlet
 from ipage.listeners.under_way import UnderWay
 from ipage.model.hints import field_types
+from ipage.model.listening import why_not_listening
 from ipage.model.refusal import printable
 from ipage.model.setting import hide
 from ipage.server.assembly import Assembly
@@ -285,9 +286,8 @@ def _as_setting_error(error: CannotListenError, settings: object) -> SettingErro
     """For a port that a listener has tried to open itself."""
     keys = field_types(type(settings))
     key = next((key for key in keys if getattr(settings, key) == error.port), "type")
-    why = getattr(error.socketError, "strerror", None) or error.socketError
     where = f" of {error.interface}" if error.interface else ""
-    return SettingError(key, f"{why}: port {error.port}{where}")
+    return SettingError(key, why_not_listening(error, f"port {error.port}{where}"))
 
 
 def _inlet(config: ListenerConfig) -> Inlet:

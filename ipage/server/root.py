@@ -45,6 +45,7 @@ from ipage.server.listener_monitor import ListenerMonitor
 from ipage.server.listeners import Listeners
 from ipage.server.log_queue import LogQueue
 from ipage.server.outbox_client import OutboxClient
+from ipage.server.reload_socket import ReloadOutcome
 from ipage.server.services import Carriers, InOrder
 from ipage.server.settings import devices_in
 from ipage.server.subscribers import Handler, Subscribers
@@ -264,21 +265,28 @@ class Server(InOrder):
 
     def reload(self) -> Deferred[None]:
         """Read the file again, and apply all that has changed in it or nothing."""
-        reloaded = self._reloading.run(lambda: Deferred.fromCoroutine(self._reload()))
+        return self.reload_with_outcome().addCallback(lambda outcome: None)
+
+    def reload_with_outcome(self) -> Deferred[ReloadOutcome | None]:
+        """None is a fault of ipage's, after which nobody can say what was applied."""
+        reloaded: Deferred[ReloadOutcome | None] = self._reloading.run(
+            lambda: Deferred.fromCoroutine(self._reload())
+        )
         return reloaded.addErrback(lambda it: self._log.failure("Reload failed", it))
 
-    async def _reload(self) -> None:
+    async def _reload(self) -> ReloadOutcome | None:
+        stopping = ReloadOutcome(False, ["The server is stopping."])
         if not self.running:
-            return
+            return stopping
         try:
             assembly = self._checked()
             await self._carrier_ids.check_change(assembly.config)
             if not self.running:
-                return
+                return stopping
             self._listeners.begin_change(assembly)
         except config.ConfigError as error:
             self._log_all("Reload refused, and nothing has changed", error.problems)
-            return
+            return ReloadOutcome(False, error.problems)
         old = self._assembly
         self._apply(assembly)
         groups = changes(old, assembly)
@@ -294,6 +302,7 @@ class Server(InOrder):
         self._log_all("Reloaded, except for a plugin", outdated)
         if not (problems or outdated):
             self._log.info("Reloaded the configuration")
+        return ReloadOutcome(True, [*problems, *outdated])
 
     def _warn_of_plugins(self) -> None:
         for warning in self._assembly.config.plugins.warnings:

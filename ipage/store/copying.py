@@ -4,19 +4,21 @@ import os
 import secrets
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from itertools import chain
 from pathlib import Path
 
+from ipage.model.progress import ProgressReport, unreported
 from ipage.store import ownership
 from ipage.store.cluster import TRANSIENT
 from ipage.store.sqlite import SqliteConnection, explaining
-from ipage.store.transaction import Transaction
+from ipage.store.transaction import Row, Transaction
 
 # Restoring a backup must not bring back a login that has been ended since.
 _LEFT_OUT = (*TRANSIENT, "sessions")
 
 
-def copy(source: Transaction, target: Transaction) -> dict[str, int]:
+def copy(
+    source: Transaction, target: Transaction, progress: ProgressReport = unreported
+) -> dict[str, int]:
     """
     Replace the target's rows, and return how many each table has.
 
@@ -28,12 +30,24 @@ def copy(source: Transaction, target: Transaction) -> dict[str, int]:
     tables = (target if source.clustered else source).tables()
     for table in reversed(tables):
         target.run(f"DELETE FROM {table}")
-    counts = {}
-    for table in (each for each in tables if each not in _LEFT_OUT):
+    counts: dict[str, int] = {
+        table: source.value(f"SELECT count(*) FROM {table}")
+        for table in tables
+        if table not in _LEFT_OUT
+    }
+    done, total = 0, sum(counts.values())
+
+    def rows(table: str, columns: list[str]) -> Iterator[Row]:
+        nonlocal done
+        for chunk in source.stream(f"SELECT {', '.join(columns)} FROM {table}"):
+            yield from chunk
+            done += len(chunk)
+            progress("Copying rows", done, total)
+
+    for table in counts:
         columns = target.columns(table)
-        chunks = source.stream(f"SELECT {', '.join(columns)} FROM {table}")
-        target.fill(table, columns, chain.from_iterable(chunks))
-        counts[table] = target.value(f"SELECT count(*) FROM {table}")
+        target.fill(table, columns, rows(table, columns))
+    progress("Finishing the copy")
     counts["accounts"] = ownership.count_accounts(target)
     for table, id in source.last_ids().items():
         target.set_last_id(table, id)

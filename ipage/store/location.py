@@ -6,6 +6,7 @@ from pathlib import Path
 
 from attrs import frozen
 
+from ipage.model.progress import ProgressReport, unreported
 from ipage.model.setting import Secret
 from ipage.store import cluster, copying, sqlite
 from ipage.store.sqlite import FILE_NAME, InUse, SqliteConnection
@@ -40,11 +41,11 @@ def upgrade(tx: Transaction, version: int | None = None) -> None:
         tx.migrate(script, number)
 
 
-def back_up(tx: Transaction, path: Path) -> None:
+def back_up(tx: Transaction, path: Path, progress: ProgressReport = unreported) -> None:
     """Write what a transaction sees as a SQLite file, whole or not at all."""
     with copying.new_file(path) as copy:
         upgrade(copy, known_version(tx))
-        copying.copy(tx, copy)
+        copying.copy(tx, copy, progress)
 
 
 @frozen

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+from ipage.model.progress import ProgressReport, unreported
 from ipage.store import accounts, audit, cluster, copying, events, queue, recent, sqlite
 from ipage.store.location import Location, back_up, migrations, upgrade
 from ipage.store.sqlite import SqliteConnection, explaining
@@ -13,6 +14,7 @@ from ipage.store.transaction import Connection, StoreError, Transaction
 
 # Gets what the site has now, if that can be read, and the backup, which it may change.
 Review = Callable[[Transaction | None, Transaction], list[str]]
+_BLOCKS_AT_ONCE = 4096
 
 
 class _Undo(Exception):
@@ -40,15 +42,22 @@ def opened(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 @contextmanager
-def _upgraded(source: sqlite3.Connection, folder: Path) -> Iterator[Transaction]:
+def _upgraded(
+    source: sqlite3.Connection, folder: Path, progress: ProgressReport
+) -> Iterator[Transaction]:
     """A scratch copy, at this version's schema."""
+
+    def report(status: int, remaining: int, total: int) -> None:
+        progress("Reading blocks", total - remaining, total)
+
     with (
         explaining(folder),
         tempfile.TemporaryDirectory(prefix=".restoring-", dir=folder) as scratch,
     ):
         path = Path(scratch, sqlite.FILE_NAME)
         with closing(sqlite3.connect(path)) as copy:
-            source.backup(copy)
+            source.backup(copy, pages=_BLOCKS_AT_ONCE, progress=report)
+        progress("Preparing the copy")
         with (
             closing(SqliteConnection(path)) as connection,
             connection.transaction(write=True) as tx,
@@ -63,13 +72,17 @@ def restore(
     aside: Path,
     now: float,
     review: Review,
+    progress: ProgressReport = unreported,
 ) -> tuple[int, list[str]]:
     """
     Return how many of its messages are unfinished, and what `review` said.
 
     @param aside: Where what the site has now is kept, if it has anything.
     """
-    with sqlite.lock(location.state_dir), _upgraded(source, location.state_dir) as new:
+    with (
+        sqlite.lock(location.state_dir),
+        _upgraded(source, location.state_dir, progress) as new,
+    ):
         # They may have been sent since the backup was made.
         unfinished = new.run(
             f"UPDATE messages SET possible_duplicate = TRUE WHERE {queue.UNFINISHED}"
@@ -78,21 +91,24 @@ def restore(
         events.note_restore(new, now)
         said = _reviewed(new, location, review)
         if location.url is None:
-            _replace_file(new, location, aside)
+            _replace_file(new, location, aside, progress)
         else:
             with closing(location.open()) as connection:
-                _replace_rows(new, connection, aside)
+                _replace_rows(new, connection, aside, progress)
     return unfinished, said
 
 
 def rehearse(
-    source: sqlite3.Connection, location: Location, review: Review
+    source: sqlite3.Connection,
+    location: Location,
+    review: Review,
+    progress: ProgressReport = unreported,
 ) -> list[str]:
     """What `review` would say. Nothing is changed, and the server may run."""
     # A site on PostgreSQL may never have needed its folder.
     has_folder = location.state_dir.is_dir()
     folder = location.state_dir if has_folder else Path(tempfile.gettempdir())
-    with _upgraded(source, folder) as new:
+    with _upgraded(source, folder, progress) as new:
         return _reviewed(new, location, review)
 
 
@@ -127,9 +143,11 @@ def _keep_ids(old: Transaction, new: Transaction) -> None:
             new.set_last_id(table, id)
 
 
-def _replace_file(new: Transaction, location: Location, aside: Path) -> None:
+def _replace_file(
+    new: Transaction, location: Location, aside: Path, progress: ProgressReport
+) -> None:
     ready = location.file.with_suffix(".restored")
-    back_up(new, ready)
+    back_up(new, ready, progress)
     with explaining(location.file):
         for ending in ("-wal", "-shm", ""):
             with suppress(FileNotFoundError):
@@ -137,21 +155,27 @@ def _replace_file(new: Transaction, location: Location, aside: Path) -> None:
         copying.put_in_place(ready, location.file)
 
 
-def _replace_rows(new: Transaction, connection: Connection, aside: Path) -> None:
+def _replace_rows(
+    new: Transaction, connection: Connection, aside: Path, progress: ProgressReport
+) -> None:
     with connection.transaction(write=False) as old:
         cluster.check_unused(old)
-        back_up(old, aside)
+        back_up(old, aside, progress)
     with connection.transaction(write=True) as old:
         cluster.check_unused(old)
         _keep_ids(old, new)
-        copying.copy(new, old)
+        copying.copy(new, old, progress)
 
 
-def move_in(source: sqlite3.Connection, location: Location) -> dict[str, int]:
+def move_in(
+    source: sqlite3.Connection,
+    location: Location,
+    progress: ProgressReport = unreported,
+) -> dict[str, int]:
     """Fill an empty PostgreSQL database. Return how many rows each table has."""
     with (
         sqlite.lock(location.state_dir),
-        _upgraded(source, location.state_dir) as new,
+        _upgraded(source, location.state_dir, progress) as new,
         closing(location.open()) as connection,
         connection.transaction(write=True) as tx,
     ):
@@ -162,4 +186,4 @@ def move_in(source: sqlite3.Connection, location: Location) -> dict[str, int]:
             raise StoreError(
                 'The database is not empty. To replace what it has, use "ipage restore"'
             )
-        return copying.copy(new, tx)
+        return copying.copy(new, tx, progress)

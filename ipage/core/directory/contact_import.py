@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import count
 from typing import Any, NamedTuple
 
 from attrs import define, evolve, frozen
@@ -14,6 +15,7 @@ from ipage.core.directory.import_plans import Plan
 from ipage.core.request import Request
 from ipage.model.audit import Topic
 from ipage.model.directory import Contact, Entry
+from ipage.model.progress import ProgressReport, unreported
 from ipage.model.refusal import Conflict, Refusal
 from ipage.model.slicing import by_weight
 from ipage.store import imports, objects
@@ -80,6 +82,7 @@ async def import_contacts(
     *,
     system: bool,
     approve: Callable[[Plan], None] = lambda plan: None,
+    progress: ProgressReport = unreported,
 ) -> Plan:
     """
     Plan on a snapshot, stage in short writes, and publish all of it in the last.
@@ -91,9 +94,11 @@ async def import_contacts(
     """
     for patience in PATIENCE:
         while (id := await write(_begin, patience, system)) is None:
+            progress("Waiting for another import")
             await sleep(_SECONDS_BETWEEN_LOOKS)
         with suppress(_Abandoned):
-            return await _Attempt(read, write, id, system).run(sheet, approve)
+            attempt = _Attempt(read, write, id, system, progress)
+            return await attempt.run(sheet, approve)
     raise Conflict(
         "Nothing was imported: contacts or groups kept being changed meanwhile. "
         "Try again."
@@ -187,10 +192,12 @@ class _Attempt:
     _write: Run
     _id: int
     _system: bool
+    _progress: ProgressReport
     _revision: int | None = None
 
     async def run(self, sheet: ContactSheet, approve: Callable[[Plan], None]) -> Plan:
         try:
+            self._progress("Working out the changes")
             slices: _Slices = await self._read(_prepare, sheet, self._system)
             approve(slices.plan)
             self._revision = slices.revision
@@ -213,16 +220,24 @@ class _Attempt:
     async def _stage(self, slices: _Slices) -> None:
         await self._discard_abandoned()
         new_ids: list[int] = []
+        writes = [*slices.additions, *slices.revisions, *slices.members, *slices.told]
+        done, total = count(1), len(writes)
+
+        async def write(rule: Callable[..., object], *args: object) -> Any:
+            result = await self._write(rule, *args)
+            self._progress("Storing the changes", next(done), total)
+            return result
+
         for additions in slices.additions:
-            new_ids += await self._write(self._add, additions)
+            new_ids += await write(self._add, additions)
         for revisions in slices.revisions:
-            await self._write(self._revise, revisions)
+            await write(self._revise, revisions)
         planned_ids = (entry.id for entry in slices.plan.added)
         stored_ids = dict(zip(planned_ids, new_ids, strict=True))
         for members in slices.members:
-            await self._write(self._join, members, stored_ids)
+            await write(self._join, members, stored_ids)
         for told in slices.told:
-            await self._write(self._tell, told, stored_ids)
+            await write(self._tell, told, stored_ids)
 
     def _discard_some(self, request: Request) -> bool:
         imports.renew(request.tx, self._id, request.actor, request.now)

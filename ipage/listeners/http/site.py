@@ -75,7 +75,7 @@ class _Channel(http.HTTPChannel):
     # With room for the method and the version. Our own limits come before Twisted's.
     MAX_LENGTH = MAX_URL + 32
     totalHeadersSize = MAX_LENGTH + MAX_HEADERS
-    turned_away = idle = _answering = _searching = _input_ended = False
+    turned_away = idle = _answering = _searching = _input_ended = _has_spoken = False
     _buffered = _header_bytes = _probes_sent = 0
     _probe: "IDelayedCall | None" = None
     _next: _Request | None = None
@@ -221,6 +221,10 @@ class _Channel(http.HTTPChannel):
         self._buffered = 0
 
     def dataReceived(self, data: bytes) -> None:
+        # An iPP client's first frame starts so. It has no line end to wait for.
+        if not self._has_spoken and data.startswith(b"\0"):
+            self.turn_away(400, "This port takes HTTP, not iPP.")
+        self._has_spoken = True
         if not self.turned_away:
             self.factory.connections.note_activity(self)
             if self.idle:

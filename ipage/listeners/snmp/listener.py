@@ -12,6 +12,7 @@ from ipage.listeners.snmp.clerk import Clerk
 from ipage.listeners.snmp.informs import Informs
 from ipage.listeners.snmp.port import Peer, Port
 from ipage.listeners.snmp.settings import SnmpSettings
+from ipage.model.listening import why_not_listening
 from ipage.model.setting import allows
 from ipage.toolkit import monotonic, sleep
 from ipage.wire.snmp import messages
@@ -52,7 +53,7 @@ class SnmpListener(Service):
                 if error.errno in (errno.EADDRINUSE, errno.EACCES)
                 else "interface"
             )
-            raise SettingError(key, f"{error.strerror or error}: {where}") from None
+            raise SettingError(key, why_not_listening(error, where)) from None
         self._log.info("Listening for SNMP traps on {where}", where=where)
 
     def startService(self) -> None:

@@ -56,3 +56,21 @@ def test_an_export_through_a_pipe_keeps_the_name_as_it_is(world):
     world.ok("contact", "remove", NAME, *OPS)
     world.ok("contact", "import", str(sheet), *OPS)
     assert [each["name"] for each in world.json("contact", "list", *OPS)] == [NAME]
+
+
+def test_long_work_shows_progress_only_on_a_terminal(world, monkeypatch):
+    monkeypatch.setattr("ipage.cli.progress._REDRAW_SECONDS", 3600)
+    world.configure()
+    sheet, copy = world.folder / "contacts.csv", str(world.folder / "copy")
+    sheet.write_text("name,address,carrier\nAnn,5550100,site\n")
+    for stage, *argv in [
+        ("Importing", "contact", "import", str(sheet)),
+        ("Backing up", "backup", "--force", copy),
+        ("Checking the file", "restore", copy),
+    ]:
+        shown = on_terminal(world, monkeypatch, *argv)
+        _, _, after = shown.partition(f"\r{stage}  ")
+        assert f"\r{' ' * len(stage)}" in after
+        assert stage not in world.ok(*argv)
+    as_json = "contact", "import", str(sheet), "--json"
+    assert "\r" not in on_terminal(world, monkeypatch, *as_json)
