@@ -87,7 +87,7 @@ def wctp_submit(data):
     operation = reading.read(data)
     if isinstance(submit := operation.document, inbound.Submit):
         order = inbound.order_of(submit, operation.version, "1", None, 1.9e9)
-        inbound.once_of(submit)
+        inbound.once_of(submit, 1.9e9)
         for kind in NewsKind:
             news = News(kind, 1.9e9, order.text)
             inbound.posted(order.dlr.tracking, news)
