@@ -23,7 +23,9 @@ def _machine_zone() -> tzinfo:
         if name := os.environ.get("TZ", "").lstrip(":"):
             return zone_named(name)
         with open("/etc/localtime", "rb") as file:
-            return ZoneInfo.from_file(file)
+            # Messages show the key. It is not taken from the link's target, since a
+            # container may have another zone's file mounted there.
+            return ZoneInfo.from_file(file, key=file.name)
     except (OSError, ValueError):
         return UTC
 

@@ -1,5 +1,7 @@
+import os
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 from twisted.internet.testing import MemoryReactorClock
 from twisted.trial.unittest import SynchronousTestCase
@@ -28,6 +30,12 @@ class ConfigTests(SynchronousTestCase):
     def load(self, text):
         self.path.write_bytes(text.encode() if isinstance(text, str) else text)
         return config.load(self.path, MemoryReactorClock())
+
+    def test_the_machines_zone_has_a_name_that_a_message_can_show(self):
+        with mock.patch.dict(os.environ, TZ=""):
+            zone = self.load(SERVER).server.timezone
+        has_file = Path("/etc/localtime").exists()
+        self.assertEqual(str(zone), "/etc/localtime" if has_file else "UTC")
 
     def problems(self, text):
         error = self.assertRaises(config.ConfigError, self.load, text)
