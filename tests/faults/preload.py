@@ -11,14 +11,26 @@ from twisted.plugin import getPlugins
 
 import ipage
 
+# A server needs neither, and their simulators import the reactor.
+_LEFT_OUT = {"ipage.cli", "ipage.testing"}
+
+
+def _import_all(package):
+    for found in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+        if found.name not in _LEFT_OUT:
+            # Some need an optional library.
+            with suppress(ImportError):
+                module = import_module(found.name)
+                if found.ispkg:
+                    _import_all(module)
+
+
 list(getPlugins(IServiceMaker))
 import_module("twisted.internet.default")
 import_module("tests.faults.programs")
-for module in pkgutil.walk_packages(ipage.__path__, "ipage."):
-    if not module.name.startswith(("ipage.testing", "ipage.cli.__main__")):
-        # Some need an optional library.
-        with suppress(ImportError):
-            import_module(module.name)
+for command in ("history", "queue", "escalation"):
+    import_module(f"ipage.cli.{command}")
+_import_all(ipage)
 
 assert "twisted.internet.reactor" not in sys.modules, "forks would share its files"
 gc.collect()
