@@ -114,12 +114,12 @@ class Call:
         )
         if self.answered:
             return None
-        if self.ended and not self._link.closed:
+        if failure := invite.failure or self._link.closed:
+            raise Unreachable(self._link.peer, failure)
+        if self.ended:
             # The phone's next call must not overtake the CANCEL.
             await self.changed.until(lambda: self.settled, settings.timeout)
             raise MessageDeferred(f"The call was stopped: {self.ended}.")
-        if invite.failure:
-            raise Unreachable(self._link.peer, invite.failure)
         if invite.final:
             return invite.final
         self.hang_up()

@@ -9,6 +9,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 from attrs import frozen
@@ -236,7 +237,10 @@ class Media:
 
     def _key_in(self, data: bytes, host: str, port: int) -> str | None:
         stream = self._stream
-        if stream is None or stream.key_type is None:
+        if stream is None:
+            self._discount(data)
+            return None
+        if stream.key_type is None:
             return None
         # Nearly every packet is sound, which is not worth reading.
         if len(data) < 2 or data[1] & 0x7F not in (stream.key_type, KEY_TYPE):
@@ -247,6 +251,12 @@ class Media:
             return self._presses.new_key(Packet.read(data))
         except BadPacket:
             return None
+
+    def _discount(self, data: bytes) -> None:
+        """A PBX's "press 1 to take this call" may still be down at the answer."""
+        with suppress(BadPacket):
+            if (packet := Packet.read(data)).payload_type == KEY_TYPE:
+                self._presses.new_key(packet)
 
     def fileno(self) -> int:
         return self._socket.fileno()

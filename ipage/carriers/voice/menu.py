@@ -48,7 +48,7 @@ class Menu:
             # "ack" would pass for the words that were asked for, or for the whole page.
             answers = {"1": Answer(None, prompts.acknowledged)}
             if question is not None:
-                sentences.insert(0, prompts.no_words)
+                sentences.insert(0, prompts.answer_elsewhere)
         return cls(" ".join([*sentences, prompts.repeat]), answers)
 
     def starts_with(self, keys: str) -> bool:

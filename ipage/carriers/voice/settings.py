@@ -54,7 +54,7 @@ class Prompts:
     acknowledge: str = _prompt("Press 1 to acknowledge.")
     decline: str = _prompt("Press 2 to decline.")
     choice: str = _prompt("For {choice}, press {key}.", "{choice}", "{key}")
-    no_words: str = _prompt("Please send your answer another way.")
+    answer_elsewhere: str = _prompt("Please send your answer another way.")
     repeat: str = _prompt("Press star to listen again.")
     wrong_key: str = _prompt("That key is not one of the choices.")
     acknowledged: str = _prompt("You have acknowledged. Goodbye.")

@@ -585,6 +585,15 @@ async def test_over_tcp_with_a_registration(site, world):
     await site.bench.carrier.test()
 
 
+@ensureDeferred
+async def test_a_connection_that_is_lost_while_it_rings_is_named(site, world):
+    port = world.listen(site.pbx).rpartition(":")[2]
+    sending = site.start(RINGS, pbx=f"127.0.0.1:{port}", transport="tcp").send()
+    (await site.call())._send(b"nonsense\r\nnonsense\r\n\r\n")
+    with pytest.raises(CarrierDown, match="not SIP"):
+        await sending
+
+
 @pytest.mark.parametrize("least, asked", [(1800, ["600", "1800"]), (60, ["600"])])
 @ensureDeferred
 async def test_a_registration_that_is_too_brief_is_asked_for_once_more(

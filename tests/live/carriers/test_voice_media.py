@@ -237,6 +237,15 @@ def test_no_key_counts_before_the_answer(call):
     assert call.keys == []
 
 
+def test_a_key_that_went_down_before_the_answer_does_not_count_after_it(call):
+    call.media = call.open()
+    call.give(press("1", 1, payload_type=101))
+    call.media.direct(call.phone.stream())
+    call.give(press("1", 1, payload_type=101))
+    call.give(press("2", 2, payload_type=101))
+    assert call.keys == ["2"]
+
+
 def test_ports_are_even_and_run_out_with_a_cause(call):
     assert {call.open().port % 2 for _ in range(10)} == {0}
     port = call.media.port
