@@ -37,9 +37,9 @@ CEILINGS = {
 }
 # Whether receipts come, the window, and the least rate.
 SMPP = {
-    "iPP to SMPP": (False, 10, 1000),
-    "The same with a window of 100": (False, 100, 1000),
-    "The same, until each receipt is stored": (True, 100, 0),
+    "iPP to SMPP": (False, None, 1000),
+    "The same, until each receipt is stored": (True, None, 0),
+    "No receipts, and a window fixed at 10": (False, 10, 0),
 }
 LOST_NODES = {
     "A killed node's page leaves from another, s": (cluster.take_over, 5),

@@ -61,7 +61,7 @@ class Smsc(Peer):
 
 
 async def rate(
-    *, reports: bool, window: int, pages: int = 20_000
+    *, reports: bool, window: int | None, pages: int = 20_000
 ) -> tuple[float, float]:
     """Return pages a second, until any last receipt is stored, and CPU ms for each."""
     stored: list[None] = []

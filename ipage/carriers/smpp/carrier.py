@@ -65,7 +65,6 @@ class SmppCarrier(Service):
     _log = Logger()
 
     def __init__(self, settings: SmppSettings, context: ICarrierContext) -> None:
-        self.concurrency = settings.window
         self._settings = settings
         self._context = context
         self._source = settings.source
@@ -103,6 +102,10 @@ class SmppCarrier(Service):
         if await self._link.stop() and session:
             self._receiver.all_read(session)
         await self._notes.finish(_STOP_SECONDS)
+
+    @property
+    def concurrency(self) -> int:
+        return self._submitter.window.size
 
     @property
     def health(self) -> Health:

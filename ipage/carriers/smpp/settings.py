@@ -49,7 +49,7 @@ class SmppSettings:
     validity: float | None = field(
         default=None, validator=optional([ge(60), le(_MAX_VALIDITY)])
     )
-    window: int = field(default=10, validator=[ge(1), le(1000)])
+    window: int | None = field(default=None, validator=optional([ge(1), le(1000)]))
     receipts: bool = True
     receipt_ids: Literal["auto", "same", "hex-to-decimal", "decimal-to-hex"] = "auto"
     receipt_silence: float = field(default=600.0, validator=ge(0))

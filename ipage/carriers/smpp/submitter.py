@@ -4,6 +4,7 @@ from ipage.carriers.smpp.link import Link
 from ipage.carriers.smpp.session import NoResponse
 from ipage.carriers.smpp.settings import SmppSettings
 from ipage.carriers.smpp.waiting import Waiters
+from ipage.carriers.smpp.window import Window
 from ipage.interfaces import (
     CarrierDown,
     DeliveryError,
@@ -44,6 +45,7 @@ class Submitter:
     def __init__(
         self, settings: SmppSettings, context: ICarrierContext, link: Link
     ) -> None:
+        self.window = Window(context.reactor, settings.window)
         self._settings = settings
         self._link = link
         self._clock = monotonic(context.reactor)
@@ -63,7 +65,10 @@ class Submitter:
             response = await self._ask(body, rank)
             if not response.status and response.command != Command.GENERIC_NACK:
                 self._taken += 1
+                self.window.taken()
                 return pdu.read_id(response.body)
+            if response.status not in _REFUSALS:
+                self.window.overloaded()
             if response.status in _UNBOUND and not has_rebound:
                 has_rebound = True
                 continue
@@ -88,6 +93,7 @@ class Submitter:
         try:
             response = await session.ask(Command.SUBMIT_SM, body)
         except NoResponse as error:
+            self.window.overloaded()
             self._unanswered = 0 if session.why_closed else self._unanswered + 1
             if self._unanswered >= _UNANSWERED:
                 self._unanswered = 0

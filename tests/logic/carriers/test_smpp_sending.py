@@ -1,8 +1,12 @@
+from contextlib import suppress
+
 import pytest
 
+from ipage.carriers.smpp import window
 from ipage.carriers.smpp.carrier import smpp
 from ipage.interfaces import (
     CarrierDown,
+    DeliveryError,
     Fragment,
     IReceiptCarrier,
     IReplyCarrier,
@@ -111,6 +115,37 @@ def test_throttling_pauses_every_submit_and_the_most_urgent_goes_first():
     for sending in sends:
         site.finish(sending)
     assert site.smsc.texts == ["critical", "first"]
+
+
+def window_after_a_burst(site, pause=0):
+    for _ in range(window.FAST):
+        site.wait(pause)
+        site.send()
+    return site.carrier.concurrency
+
+
+def test_the_window_is_wide_only_while_the_smsc_is_fast_and_none_is_set():
+    site = Site()
+    assert window_after_a_burst(site, pause=0.01) == 10
+    assert window_after_a_burst(site) == 50
+    site.wait(3)
+    assert site.carrier.concurrency == 10
+    assert window_after_a_burst(Site({"window": 10})) == 10
+
+
+@pytest.mark.parametrize(
+    "answer", [SmppAnswer(0x58), SmppAnswer(0x14), SmppAnswer(hangs_up=True)]
+)
+def test_an_smsc_that_has_been_overloaded_keeps_the_usual_window(answer, monkeypatch):
+    monkeypatch.setattr(window, "FAST", 5)
+    site = Site()
+    assert window_after_a_burst(site) == 50
+    site.smsc.answers["submit_sm"] = [answer]
+    with suppress(DeliveryError):
+        site.send()
+    assert window_after_a_burst(site) == 10
+    site.wait(3600)
+    assert window_after_a_burst(site) == 50
 
 
 def test_a_session_that_the_smsc_has_forgotten_is_replaced_for_the_same_page():
