@@ -208,7 +208,10 @@ class World:
             defaults = {"id": id, "name": name, "retry_delay": 0.05}
             tables.append(toml("[[carrier]]", {**defaults, **keys}))
         first_time = not self.config.exists()
-        self.config.write_text("\n".join(tables))
+        # In one step, since a command may be reading it.
+        written = self.config.with_suffix(".new")
+        written.write_text("\n".join(tables))
+        written.replace(self.config)
         if first_time:
             self.add_account("ops")
 
