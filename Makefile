@@ -9,9 +9,10 @@ LOGIC ?= tests.logic
 DIST ?= dist
 PACKAGED := debian docs etc ipage twisted LICENSE README.rst pyproject.toml setup.cfg
 
-.PHONY: run test test-slow test-postgresql test-debian test-package deb bench lint trial clean
+.PHONY: run test test-slow test-postgresql test-debian test-package deb bench docs lint trial clean
+.PHONY: new-venv reinstall
 
-run: $(VENV)/.has-test
+run: $(VENV)/.has-run
 	@$(BIN)/ipage demo
 
 test: $(VENV)/.has-test
@@ -50,7 +51,11 @@ bench: $(VENV)/.has-test
 trial: $(VENV)/.has-test
 	$(BIN)/python -m twisted.trial --jobs=2 --reporter=text $(LOGIC)
 
-lint: $(VENV)/.has-lint
+# Every page is read each time: a link can be broken by a change to another page.
+docs: $(VENV)/.has-lint
+	$(BIN)/python -m sphinx -q -E -W --keep-going -d build/doctrees docs build/docs
+
+lint: $(VENV)/.has-lint docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -59,10 +64,26 @@ lint: $(VENV)/.has-lint
 clean:
 	rm -rf $(VENV) var build dist *.egg-info _trial_temp*
 
-$(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
+# pip does not run in one that is half made, has been moved, or has lost its Python.
+ifeq ($(filter clean,$(MAKECMDGOALS)),)
+VENV_WORKS := $(shell $(BIN)/pip --version >/dev/null 2>&1 && echo yes)
+endif
+# A folder of the user's choosing is emptied only if it is a virtual environment.
+CLEAR := $(if $(filter .venv,$(VENV))$(wildcard $(VENV)/pyvenv.cfg),--clear)
 
-$(VENV)/.has-%: setup.cfg | $(BIN)/python
+new-venv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \
+		echo "ipage needs Python 3.11 or later. Name one, as in: make PYTHON=python3.11" >&2; \
+		exit 1; }
+	@$(PYTHON) -c 'import ensurepip, venv' 2>/dev/null || { \
+		echo "$(PYTHON) cannot make a virtual environment. On Debian or Ubuntu, run" \
+			"'sudo apt install python3-venv', and then make again." >&2; \
+		exit 1; }
+	$(PYTHON) -m venv $(CLEAR) $(VENV)
+
+# The stem names an extra in setup.cfg, except for "run", which needs none.
+$(VENV)/.has-%: setup.cfg $(if $(VENV_WORKS),$(if $(wildcard $(BIN)/ipage),,reinstall),new-venv)
 	@echo "Installing into $(VENV)..."
-	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check \
+		--editable ".$(if $(filter-out run,$*),[$*])"
 	@touch $@

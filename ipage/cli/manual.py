@@ -1,5 +1,6 @@
 """Where this installation keeps the manual and the examples."""
 
+import os
 from pathlib import Path
 
 import ipage
@@ -7,13 +8,10 @@ import ipage
 
 def whereabouts() -> list[tuple[str, Path]]:
     """Empty if they have been left out, as in many containers."""
-    package = Path(ipage.__file__).parent
-    if (package.parent / "docs/index.rst").exists():
-        manual, examples = package.parent / "docs", package.parent / "etc"
-        return [("Manual", manual / "index.rst"), ("Examples", examples)]
-    # The package is a few levels below the prefix, whichever way it was installed.
-    for prefix in package.parents:
-        folder = prefix / "share/doc/ipage"
-        if (manual := folder / "docs/index.rst").exists():
-            return [("Manual", manual), ("Examples", folder / "examples")]
+    above = Path(ipage.__file__).parents
+    # In a checkout; or under the prefix, which is a few levels above the package.
+    for folder in (above[1], *(prefix / "share/doc/ipage" for prefix in above)):
+        manual, example = folder / "docs/index.rst", folder / "etc/ipage.toml"
+        if os.path.exists(manual) and os.path.exists(example):
+            return [("Manual", manual), ("An example of every type", example)]
     return []

@@ -45,6 +45,7 @@ def installed(package):
 def configure(world, terminal, *tables):
     """Change the package's own file as an administrator would."""
     text = CONFIG.read_text().replace("tcp:6022:", f"tcp:{world.ports['ipp']}:")
+    text = text.replace("tcp:8022:", f"tcp:{world.ports['http']}:")
     CONFIG.write_text(text.replace("tcp:127.0.0.1:4001", terminal) + "\n".join(tables))
 
 
@@ -102,6 +103,12 @@ def test_everything_is_in_its_place(installed):
     run("systemd-analyze", "security", "--offline=yes", "--threshold=25", machine.UNIT)
 
 
+def test_it_has_the_manual_and_the_example_file(package, tmp_path):
+    run("dpkg-deb", "--extract", package, tmp_path)
+    for path in [*ROOT.glob("docs/**/*.rst"), ROOT / "etc/ipage.toml"]:
+        assert (tmp_path / "usr/share/doc/ipage" / path.relative_to(ROOT)).exists()
+
+
 def test_the_man_page_has_every_command(package, tmp_path):
     # Not from the installed copy: containers often tell dpkg to leave man pages out.
     run("dpkg-deb", "--extract", package, tmp_path)
@@ -145,11 +152,13 @@ async def test_the_unit_pages_as_its_own_user(installed, world):
     CONFIG.write_text(sound + toml("[[carrier]]", plugin))
     service.reload()
     await service.process.says("Reloaded the configuration")
+    assert "Reloaded" in run("ipage", "reload")
     await send(world, "log:1", "Through a plugin")
     assert "Through a plugin" in (STATE / "pages.log").read_text()
 
     log = (await service.stop()).splitlines()
     assert "<6>ipage is ready" in log
+    assert f"<6>The console is at http://127.0.0.1:{world.ports['http']}/" in log
     assert [each for each in log if not each.startswith("<6>")] == []
 
 
