@@ -238,5 +238,9 @@ def pass_site(command: Callable[Concatenate[Site, P], None]) -> Callable[P, None
             show_dry_run(tried)
         except (config.ConfigError, StoreError) as error:
             raise Refusal(str(error)) from None
+        except PermissionError as error:
+            if error.filename is None:
+                raise
+            raise Refusal(f"{error.filename}: {error.strerror}") from None
 
     return run

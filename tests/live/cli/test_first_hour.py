@@ -5,6 +5,7 @@ import os
 import shlex
 import stat
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -131,6 +132,19 @@ def test_a_mistake_is_told_its_cure(world, typed, cure):
     world.configure()
     result = ipage("--config", world.config, *typed.split())
     assert result.exit_code and cure in result.output, result.output
+
+
+@pytest.mark.parametrize("command", ["check", "reload"])
+def test_another_users_state_folder_is_told_of_sudo(world, monkeypatch, command):
+    def exists(path):
+        if path == world.location.file:
+            raise PermissionError(errno.EACCES, "Permission denied", str(path))
+        return os.path.exists(path)
+
+    # The tests may run as root, whom no folder keeps out.
+    monkeypatch.setattr(Path, "exists", exists)
+    world.config.write_text('[server]\nstate_dir = "state"\n')
+    assert "with sudo" in world.cli(command).output
 
 
 @ensureDeferred
