@@ -7,6 +7,7 @@ from attrs.validators import ge, gt, le, optional
 
 from ipage.interfaces import ClientEndpoint, Secret, SettingError
 from ipage.wire.addresses import PAGER_ID
+from ipage.wire.patterns import check_pattern
 
 
 @frozen(kw_only=True)
@@ -17,7 +18,7 @@ class SnppSettings:
     level: int | None = field(default=None, validator=optional([ge(1), le(3)]))
     login: str = field(default="")
     password: Secret = field(default=Secret(""))
-    id_pattern: str = field(default=PAGER_ID)
+    id_pattern: str = field(default=PAGER_ID, validator=check_pattern)
     connections: int = field(default=3, validator=[ge(1), le(100)])
     timeout: float = field(default=30.0, validator=gt(0))
     send_timeout: float = field(default=120.0, validator=gt(0))
@@ -39,13 +40,6 @@ class SnppSettings:
         text = password.value
         if not re.fullmatch("[ -~]*", text) or text != text.strip():
             raise ValueError("must be printable ASCII, with no space at either end")
-
-    @id_pattern.validator
-    def _check_id_pattern(self, _: object, pattern: str) -> None:
-        try:
-            re.compile(pattern)
-        except re.error as error:
-            raise ValueError(f"is not a regular expression: {error}") from None
 
     def __attrs_post_init__(self) -> None:
         if self.password.value and not self.login:

@@ -8,6 +8,7 @@ from attrs.validators import ge, gt, le
 
 from ipage.interfaces import ClientEndpoint, DeviceName, Secret
 from ipage.wire.addresses import PAGER_ID
+from ipage.wire.patterns import check_pattern
 from ipage.wire.tap import MAX_PAYLOAD
 
 # What Zetron's terminals say, in place of response codes.
@@ -31,7 +32,7 @@ class TapSettings:
     password: Secret = field(default=Secret(""))
     service: str = field(default="PG1")
     fields: int = field(default=2, validator=[ge(2), le(9)])
-    id_pattern: str = field(default=PAGER_ID)
+    id_pattern: str = field(default=PAGER_ID, validator=check_pattern)
     block_size: int = field(default=MAX_PAYLOAD, validator=[ge(16), le(MAX_PAYLOAD)])
     multi_block: bool = True
     split_field_with: Literal["US", "ETB"] = "US"
@@ -62,13 +63,6 @@ class TapSettings:
     def _check_service(self, _: object, service: str) -> None:
         if not re.fullmatch("[0-9A-Za-z]{3}", service):
             raise ValueError("must be three letters or digits, like PG1")
-
-    @id_pattern.validator
-    def _check_id_pattern(self, _: object, pattern: str) -> None:
-        try:
-            re.compile(pattern)
-        except re.error as error:
-            raise ValueError(f"is not a regular expression: {error}") from None
 
 
 @frozen(kw_only=True)

@@ -10,6 +10,7 @@ from attrs.validators import gt, optional
 
 from ipage.interfaces import Secret, SettingError
 from ipage.toolkit import HttpSettings
+from ipage.wire.patterns import check_pattern
 
 # A word with no digit and no @ is more likely a misspelt name than a pager.
 ID_PATTERN = r"\+?[0-9]{1,32}|(?=.*[A-Za-z])(?=.*[0-9@])[0-9A-Za-z._@+-]{1,128}"
@@ -35,7 +36,7 @@ class WctpSettings(HttpSettings):
     send_responses_to: Secret | None = field(default=None)
     version: Literal["1.1", "1.2", "1.3"] = "1.1"
     ascii: bool = False
-    id_pattern: str = field(default=ID_PATTERN)
+    id_pattern: str = field(default=ID_PATTERN, validator=check_pattern)
 
     @property
     def is_client(self) -> bool:
@@ -56,13 +57,6 @@ class WctpSettings(HttpSettings):
     def _check_token(self, _: object, token: Secret | None) -> None:
         if token is not None and not _TOKEN.fullmatch(token.value):
             raise ValueError("must be 16 to 128 letters, digits and any of . _ ~ -")
-
-    @id_pattern.validator
-    def _check_id_pattern(self, _: object, pattern: str) -> None:
-        try:
-            re.compile(pattern)
-        except re.error as error:
-            raise ValueError(f"is not a regular expression: {error}") from None
 
     def __attrs_post_init__(self) -> None:
         HttpSettings.__attrs_post_init__(self)

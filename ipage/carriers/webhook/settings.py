@@ -10,6 +10,7 @@ from attrs import field, frozen
 
 from ipage.interfaces import Secret, SettingError
 from ipage.toolkit import HttpSettings
+from ipage.wire.patterns import check_pattern
 from ipage.wire.url import check_url
 from ipage.wire.webhook import names_in, names_in_json
 
@@ -29,7 +30,7 @@ class WebhookSettings(HttpSettings):
     password: Secret = field(default=Secret(""))
     token: Secret = field(default=Secret(""))
     addresses: Literal["any", "mobile"] = "any"
-    expect: str = field(default="")
+    expect: str = field(default="", validator=check_pattern)
     refusals: tuple[int, ...] = field(default=(400, 413, 414, 422))
 
     @property
@@ -82,13 +83,6 @@ class WebhookSettings(HttpSettings):
     def _check_token(self, _: object, token: Secret) -> None:
         if not (token.value.isascii() and token.value.isprintable()):
             raise ValueError("must be printable ASCII")
-
-    @expect.validator
-    def _check_expect(self, _: object, pattern: str) -> None:
-        try:
-            re.compile(pattern)
-        except re.error as error:
-            raise ValueError(f"is not a regular expression: {error}") from None
 
     @refusals.validator
     def _check_refusals(self, _: object, statuses: tuple[int, ...]) -> None:
