@@ -78,7 +78,7 @@ async def serve(call: Call) -> Answer:
     try:
         operation = await _read(call)
     except reading.BadOperation as error:
-        cause = f"The document cannot be read, as {error}."
+        cause = error.failure.text
         _log_refusal(call, error.code, cause)
         return _answer(_failed(error.operation, error.code, cause), error.version)
     name = type(operation.document).__name__

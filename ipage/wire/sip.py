@@ -239,10 +239,6 @@ def _unquote(text: str) -> str:
     return re.sub(r"\\(.)", r"\1", text[1:-1])
 
 
-def host_and_port(host: str, port: int) -> str:
-    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
-
-
 def key_in(info: Request) -> str | None:
     """The key that an INFO reports, if it does."""
     if info.media_type == "application/dtmf-relay":

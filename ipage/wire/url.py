@@ -17,6 +17,11 @@ _AUTHORITY = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[^\[\]:]+)(:[0-9]*)?")
 _PERHAPS_A_KEY = re.compile(r"[^/&={} ]{8,}")
 
 
+def host_and_port(host: str, port: int) -> str:
+    """With an IPv6 address in brackets (RFC 3986 3.2.2)."""
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
 @frozen
 class Origin:
     """The server that a URL names."""
@@ -53,8 +58,7 @@ class Origin:
 
     @property
     def host_and_port(self) -> str:
-        host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{host}:{self.port}"
+        return host_and_port(self.host, self.port)
 
     @property
     def is_local(self) -> bool:

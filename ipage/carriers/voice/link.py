@@ -15,6 +15,7 @@ from ipage.interfaces import CarrierDown, ICarrierContext, Result, Scope
 from ipage.toolkit import connect, monotonic
 from ipage.wire import sdp, sip, sip_digest
 from ipage.wire.sip import Header, Request, Response
+from ipage.wire.url import host_and_port
 
 METHODS = ("INVITE", "ACK", "BYE", "CANCEL", "INFO", "OPTIONS", "UPDATE", "NOTIFY")
 ALLOW = "Allow", ", ".join(METHODS)
@@ -57,7 +58,7 @@ class Link:
         self.settings = settings
         self.reactor = monotonic(context.reactor)
         self.host = host
-        self.peer = sip.host_and_port(host, settings.host_and_port[1])
+        self.peer = host_and_port(host, settings.host_and_port[1])
         self.calls: dict[str, Callable[[Request | None], None]] = {}
         self.closed = ""
         self._context = context
@@ -122,12 +123,12 @@ class Link:
 
     @property
     def contact(self) -> Header:
-        here = sip.host_and_port(*self._transport.local_address)
+        here = host_and_port(*self._transport.local_address)
         suffix = ";transport=tcp" if self.reliable else ""
         return "Contact", f"<sip:{self.settings.user}@{here}{suffix}>"
 
     def new_via(self) -> Header:
-        here = sip.host_and_port(*self._transport.local_address)
+        here = host_and_port(*self._transport.local_address)
         branch = f"z9hG4bK{secrets.token_hex(12)}"
         return "Via", f"SIP/2.0/{self._transport.name} {here};rport;branch={branch}"
 

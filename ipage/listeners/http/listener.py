@@ -16,6 +16,7 @@ from ipage.model.refusal import quote
 from ipage.model.setting import CarrierName
 from ipage.timing import monotonic
 from ipage.wire.alerts import AlertSettings
+from ipage.wire.url import host_and_port
 
 Part = Literal["console", "api", "callbacks", "metrics", "feeds", "wctp"]
 
@@ -93,7 +94,7 @@ class HttpListener(StreamListener[HttpSettings]):
             return None
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address.host, address.host)
         scheme = "https" if self.settings.endpoint.startswith("ssl:") else "http"
-        return f"{scheme}://{f'[{host}]' if ':' in host else host}:{address.port}/"
+        return f"{scheme}://{host_and_port(host, address.port)}/"
 
     def stop_accepting(self) -> None:
         super().stop_accepting()
