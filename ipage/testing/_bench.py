@@ -1,7 +1,6 @@
 """One carrier with no server around it."""
 
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 from attrs import evolve
@@ -13,8 +12,6 @@ from ipage.hosting.carrier_context import CarrierContext
 from ipage.hosting.device import Device, DeviceSettings
 from ipage.hosting.once import attempt_once
 from ipage.interfaces import (
-    ClientEndpoint,
-    DeviceName,
     Fragment,
     ICarrier,
     ICarrierType,
@@ -24,7 +21,7 @@ from ipage.interfaces import (
     Sent,
     TooLate,
 )
-from ipage.table_reader import Reader, keys_of
+from ipage.testing._tables import read_table
 
 
 @implementer(IMailroom)
@@ -96,8 +93,10 @@ class Bench:
         self.reactor = reactor
         self.mailroom = mailroom or MemoryMailroom()
         self.trace: list[tuple[str, bytes]] = []
-        self.settings = _read(carrier_type.settings, keys)
-        ports = {d["name"]: Device(reactor, _read(DeviceSettings, d)) for d in devices}
+        self.settings = read_table(carrier_type.settings, keys)
+        ports = {
+            d["name"]: Device(reactor, read_table(DeviceSettings, d)) for d in devices
+        }
         context = CarrierContext(
             "bench",
             reactor,
@@ -146,13 +145,3 @@ class Bench:
             text = carrier.spell(text)
         fragment = evolve(page, text=text, options=chosen.instance)
         return await attempt_once(carrier, fragment)
-
-
-def _read(cls: type, keys: Mapping[str, Any]) -> Any:
-    problems = [f"{key}: is not a known key" for key in keys if key not in keys_of(cls)]
-    settings: Any = Reader(Path(), {ClientEndpoint: str, DeviceName: str}).read(
-        cls, keys, lambda key, cause: problems.append(f"{key}: {cause}")
-    )
-    if problems:
-        raise ValueError("\n".join(problems))
-    return settings

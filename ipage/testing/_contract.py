@@ -1,7 +1,7 @@
 """What every carrier must do, as checks that any test runner can await."""
 
 import contextlib
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from enum import Enum, auto
 from typing import Any
 
@@ -79,10 +79,8 @@ def expect(condition: object, complaint: str) -> None:
         raise AssertionError(complaint)
 
 
-@contextlib.asynccontextmanager
-async def _bench(reactor: Any, far: FarSide) -> AsyncIterator[Bench]:
-    async with Bench(reactor, far.carrier_type, far.keys, devices=far.devices) as bench:
-        yield bench
+def _bench(reactor: Any, far: FarSide) -> Bench:
+    return Bench(reactor, far.carrier_type, far.keys, devices=far.devices)
 
 
 async def _attempt(

@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 from attrs import evolve, frozen
@@ -10,14 +9,10 @@ from twisted.internet.defer import Deferred
 
 from ipage.hosting.device import Device, DeviceSettings
 from ipage.interfaces import (
-    ClientEndpoint,
-    DeviceName,
     IListenerType,
-    Network,
     Paged,
     Priority,
     Refused,
-    ServerEndpoint,
     StoredMessage,
     TryAgain,
 )
@@ -25,7 +20,7 @@ from ipage.listeners.detached import DetachedContext
 from ipage.listeners.pager import Inlet, Page
 from ipage.model.alarm import KeyedNotice, Resolution
 from ipage.server.settings import devices_in
-from ipage.table_reader import Reader, keys_of
+from ipage.testing._tables import read_table
 from ipage.timing import sleep
 
 _SERVERS_KEYS = ("account", "carrier")
@@ -68,9 +63,9 @@ class ListenerBench:
         self.resolved: list[str] = []
         self._open_alarms: set[str | None] = set()
         self.failure: Refused | TryAgain | None = None
-        self.settings = _read(listener_type.settings, keys)
+        self.settings = read_table(listener_type.settings, keys, _SERVERS_KEYS)
         self._type = listener_type
-        self._device_settings = [_read(DeviceSettings, table) for table in devices]
+        self._device_settings = [read_table(DeviceSettings, table) for table in devices]
         self._held: list[Deferred[None]] | None = None
         self._by_key: dict[str, tuple[Paged, float]] = {}
         self._build()
@@ -175,23 +170,3 @@ class _Context(DetachedContext):
 async def _result_of(result: object) -> None:
     if inspect.isawaitable(result):
         await result
-
-
-def _read(cls: type, keys: Mapping[str, Any]) -> Any:
-    known = [*keys_of(cls), *_SERVERS_KEYS]
-    problems = [f"{key}: is not a known key" for key in keys if key not in known]
-    reader = Reader(
-        Path(),
-        {
-            ClientEndpoint: str,
-            ServerEndpoint: str,
-            DeviceName: str,
-            Network: Network.read,
-        },
-    )
-    settings: Any = reader.read(
-        cls, keys, lambda key, cause: problems.append(f"{key}: {cause}")
-    )
-    if problems:
-        raise ValueError("\n".join(problems))
-    return settings

@@ -12,6 +12,7 @@ from twisted.python.failure import Failure
 from zope.interface.verify import verifyObject
 
 from ipage.interfaces import Health, IListenerType, Refused, TryAgain
+from ipage.testing._contract import expect
 from ipage.testing._listener_bench import ListenerBench
 from ipage.timing import cancel, sleep
 
@@ -41,11 +42,6 @@ class NearSide:
 
 
 Check = Callable[[Any, NearSide], Awaitable[None]]
-
-
-def _expect(condition: object, complaint: str) -> None:
-    if not condition:
-        raise AssertionError(complaint)
 
 
 class _Sending:
@@ -124,7 +120,7 @@ class _Trial:
             lambda: self.offered(text) or sending.answer is False,
             f'"{text}" was not handed to page()',
         )
-        _expect(self.offered(text), f'"{text}" was turned away, and not paged')
+        expect(self.offered(text), f'"{text}" was turned away, and not paged')
         await self.watch()
         return sending
 
@@ -140,20 +136,20 @@ class _Trial:
         """Send it again, as its sender would, until it is stored and that is said."""
         deadline = self._reactor.seconds() + PATIENCE
         while not (sending.answer is not False and self._is_done(sending)):
-            _expect(self._reactor.seconds() < deadline, complaint)
+            expect(self._reactor.seconds() < deadline, complaint)
             await sleep(self._reactor, 0.01)
             if sending.answer is False:
                 sending = self.send(sending.text)
 
     def _is_done(self, sending: _Sending) -> bool:
         stored = self.stored(sending.text)
-        _expect(stored or not sending.answer, "It answered for a page that it has lost")
+        expect(stored or not sending.answer, "It answered for a page that it has lost")
         return sending.ended and bool(stored)
 
     async def until(self, condition: Callable[[], object], complaint: str) -> None:
         deadline = self._reactor.seconds() + PATIENCE
         while not condition():
-            _expect(self._reactor.seconds() < deadline, complaint)
+            expect(self._reactor.seconds() < deadline, complaint)
             await sleep(self._reactor, 0.01)
 
     def offered(self, text: str) -> int:
@@ -175,12 +171,12 @@ async def it_provides_what_it_claims(reactor: Any, near: NearSide) -> None:
     verifyObject(IListenerType, near.listener_type)
     before, trial = _running(reactor), _Trial(reactor, near)
     begun = _running(reactor) - before
-    _expect(not begun, f"Building it must start nothing, but there is {begun}")
+    expect(not begun, f"Building it must start nothing, but there is {begun}")
     listener = trial.bench.listener
-    _expect(IService.providedBy(listener), "It must be a Twisted Service")
+    expect(IService.providedBy(listener), "It must be a Twisted Service")
     async with trial.running():
         health = getattr(listener, "health", Health(True))
-        _expect(isinstance(health, Health), "Its health must be a Health")
+        expect(isinstance(health, Health), "Its health must be a Health")
 
 
 async def each_page_is_stored_once(reactor: Any, near: NearSide) -> None:
@@ -188,7 +184,7 @@ async def each_page_is_stored_once(reactor: Any, near: NearSide) -> None:
     async with trial.running() as bench:
         for text in texts:
             await trial.deliver(text)
-    _expect(list(map(trial.stored, texts)) == [1, 1], f"It stored {bench.pages}")
+    expect(list(map(trial.stored, texts)) == [1, 1], f"It stored {bench.pages}")
 
 
 async def it_answers_only_once_a_page_is_synced(reactor: Any, near: NearSide) -> None:
@@ -196,7 +192,7 @@ async def it_answers_only_once_a_page_is_synced(reactor: Any, near: NearSide) ->
     async with trial.running() as bench:
         bench.hold()
         sending = await trial.offer("Slow disk")
-        _expect(not sending.answer, "It answered before its page was synced")
+        expect(not sending.answer, "It answered before its page was synced")
         bench.release()
         await trial.see_through(sending, "It did not answer once its page was synced")
 
@@ -206,13 +202,13 @@ async def it_loses_no_page_when_storing_fails(reactor: Any, near: NearSide) -> N
     async with trial.running() as bench:
         bench.failure = TryAgain("The server has a fault.", fault=True)
         sending = await trial.offer("Full disk")
-        _expect(not sending.answer, "It answered for a page that was not stored")
+        expect(not sending.answer, "It answered for a page that was not stored")
         bench.failure = None
         await trial.see_through(
             sending,
             "It lost a page: after TryAgain it must retry, or have its sender do so",
         )
-    _expect(trial.stored("Full disk") == 1, f"It stored {bench.pages}")
+    expect(trial.stored("Full disk") == 1, f"It stored {bench.pages}")
 
 
 async def it_goes_on_after_a_refusal(reactor: Any, near: NearSide) -> None:
@@ -222,7 +218,7 @@ async def it_goes_on_after_a_refusal(reactor: Any, near: NearSide) -> None:
         (await trial.offer("For nobody")).cancel()
         bench.failure = None
         await trial.deliver("For somebody")
-    _expect(trial.offered("For nobody") == 1, "It tried a refused page again")
+    expect(trial.offered("For nobody") == 1, "It tried a refused page again")
 
 
 async def a_stop_loses_no_page(reactor: Any, near: NearSide) -> None:
@@ -248,9 +244,9 @@ async def it_leaves_nothing_running(reactor: Any, near: NearSide) -> None:
         # A timer that is about to fire must not get away by doing so.
         timers = set(reactor.getDelayedCalls()) - before
         left: set[object] = {t for t in timers if t.getTime() > reactor.seconds()}
-        _expect(not left, f"It left timers running: {list(map(repr, left))}")
+        expect(not left, f"It left timers running: {list(map(repr, left))}")
         while left := _running(reactor) - before:
-            _expect(reactor.seconds() < deadline, f"It left running: {left}")
+            expect(reactor.seconds() < deadline, f"It left running: {left}")
             await sleep(reactor, 0.01)
 
 
