@@ -90,15 +90,9 @@ class GsmModem(Factory):
     @property
     def texts(self) -> list[str]:
         """Each whole message, as a phone would show it."""
-        texts = []
-        partial: dict[object, dict[int, str]] = {}
-        for sms in self.sent:
-            joining, total, number = sms.part or (None, 1, 1)
-            parts = partial.setdefault((sms.number, joining, total), {})
-            parts[number] = sms.text
-            if len(parts) == total:
-                texts.append("".join(parts.pop(n + 1) for n in range(total)))
-        return texts
+        handsets = _sms.Handsets()
+        shown = (handsets.shown(sms.number, sms.part, sms.text) for sms in self.sent)
+        return [text for text in shown if text is not None]
 
     def report(self, sms: SentSms, status: int = 0, *, number: str = "") -> None:
         """

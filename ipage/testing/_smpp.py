@@ -13,7 +13,7 @@ from twisted.internet.interfaces import IAddress, IDelayedCall, IReactorTime
 from twisted.internet.protocol import Factory, Protocol, connectionDone
 from twisted.python.failure import Failure
 
-from ipage.testing._sms import from_septets, to_septets
+from ipage.testing._sms import Handsets, from_septets, to_septets
 from ipage.timing import cancel
 
 _RESPONSE = 0x80000000
@@ -105,7 +105,7 @@ class SmppServer(Factory):
     statuses: list[int] = field(factory=list, init=False)
     most_open: int = field(default=0, init=False)
     _pages: list[tuple[str, str]] = field(factory=list, init=False)
-    _parts: dict[object, dict[int, str]] = field(factory=dict, init=False)
+    _handsets: Handsets = field(factory=Handsets, init=False)
     _held: dict[int, bytes] = field(factory=dict, init=False)
     _serials: Iterator[int] = field(factory=lambda: itertools.count(1), init=False)
     _sessions: list[_Session] = field(factory=list, init=False)
@@ -205,14 +205,9 @@ class SmppServer(Factory):
 
     def _take(self, message: SmppMessage) -> None:
         self.sent.append(message)
-        reference, total, number = message.part or (0, 1, 1)
-        group = message.number, reference, total
-        parts = self._parts.setdefault(group, {})
-        parts[number] = message.text
-        if len(parts) == total:
-            text = "".join(parts[number] for number in sorted(parts))
+        text = self._handsets.shown(message.number, message.part, message.text)
+        if text is not None:
             self._pages.append((message.number, text))
-            del self._parts[group]
 
 
 def _address(text: str) -> bytes:

@@ -38,6 +38,24 @@ class Held:
     brief_header: str = ""
 
 
+class Handsets:
+    """Joins the parts of long messages, as the phones that get them do."""
+
+    def __init__(self) -> None:
+        self._unfinished: dict[object, dict[int, str]] = {}
+
+    def shown(self, number: str, part: tuple[int, ...], text: str) -> str | None:
+        """The whole message, if this SMS completes one."""
+        reference, total, place = part or (None, 1, 1)
+        message = number, reference, total
+        texts = self._unfinished.setdefault(message, {})
+        texts[place] = text
+        if len(texts) < total:
+            return None
+        del self._unfinished[message]
+        return "".join(texts[place] for place in sorted(texts))
+
+
 def from_septets(septets: bytes) -> str:
     text = "".join(_ALPHABET[each] for each in septets)
     for character, code in _ESCAPED.items():
