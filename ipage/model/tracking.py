@@ -77,7 +77,9 @@ class Tracking:
 
     @property
     def topic(self) -> str:
-        return topic_of(self.sender_id, self.recipient_id, self.number)
+        """What the send is stored under."""
+        identity = ascii((self.sender_id, self.recipient_id, self.number))
+        return hashlib.sha256(identity.encode()).hexdigest()[:32]
 
     @property
     def delivered_once_sent(self) -> tuple[int, ...]:
@@ -96,9 +98,3 @@ class Tracking:
         if kind is NewsKind.REPLY:
             return self.allow_replies
         return kind in (*self.notify, NewsKind.FAILED, NewsKind.EXPIRED)
-
-
-def topic_of(sender_id: str, recipient_id: str, number: str) -> str:
-    """What a send is stored under."""
-    identity = ascii((sender_id, recipient_id, number))
-    return hashlib.sha256(identity.encode()).hexdigest()[:32]

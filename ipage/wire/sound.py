@@ -25,16 +25,9 @@ class Sound:
 
     samples: bytes = field(default=b"", repr=False)
 
-    @classmethod
-    def silence(cls, seconds: float) -> "Sound":
-        return cls(bytes(2 * round(seconds * RATE)))
-
     @property
     def seconds(self) -> float:
         return len(self.samples) / 2 / RATE
-
-    def __add__(self, other: "Sound") -> "Sound":
-        return Sound(self.samples + other.samples)
 
 
 def read_wav(data: bytes, give_way: Callable[[], object] = lambda: None) -> Sound:

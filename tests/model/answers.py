@@ -33,10 +33,6 @@ class Answer:
     def final(self):
         return self.error is MessageRefused and self.scope is not Scope.CARRIER
 
-    @property
-    def drops_line(self):
-        return self.error not in (MessageRefused, MessageDeferred)
-
     def exception(self):
         if self.error is RuntimeError:
             return RuntimeError(self.name)

@@ -101,7 +101,7 @@ def call():
 
 
 def test_a_sound_goes_in_packets_of_20_ms_and_silence_follows(call):
-    call.play(SOUND + Sound(SOUND.samples[:2]))
+    call.play(Sound(SOUND.samples + SOUND.samples[:2]))
     call.tick(8)
     assert call.played == []
     call.tick(2)

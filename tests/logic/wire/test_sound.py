@@ -119,7 +119,7 @@ def test_false_lengths_in_the_header_are_ignored():
     true = wav(tone(300, 22050))
     false = true[:4] + b"\x24\xf0\xff\x7f" + true[8:40] + b"\0\xf0\xff\x7f" + true[44:]
     assert read_wav(false + b"\1") == read_wav(true)
-    assert (read_wav(false) + Sound.silence(0.4)).seconds == 0.5
+    assert read_wav(false).seconds == 0.1
     assert read_wav(wav([])) == Sound()
 
 
