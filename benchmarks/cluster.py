@@ -8,9 +8,8 @@ from contextlib import asynccontextmanager, closing, suppress
 from http.client import HTTPConnection
 
 from benchmarks import peers, rates
-from benchmarks.peers import HOST, IppClient, Terminal
+from benchmarks.peers import HOST, Blocks, IppClient, Terminal
 from benchmarks.servers import Ipage
-from benchmarks.stalls import Blocks
 from ipage.model.setting import Secret
 from ipage.store.location import Location
 

@@ -7,9 +7,7 @@ Time the console's screens with 10,000 contacts and a million messages from toda
 
 import argparse
 import copy
-import os
 import re
-import socket
 import statistics
 import subprocess
 import sys
@@ -20,6 +18,7 @@ from http.client import HTTPConnection
 from pathlib import Path
 from urllib.parse import urlencode
 
+from benchmarks.servers import cpu_seconds, free_port
 from ipage.store.location import Location
 
 CONTACTS = 10_000
@@ -153,11 +152,6 @@ def add_rotas_and_policy(ipage):
     ipage("policy", "add", "Arrest", *owner, *steps)
 
 
-def cpu_seconds(pid):
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
 def watch_boards(first):
     """The server's whole CPU time, idle work and all, while boards ask for news."""
     boards = [first.in_another_window() for _ in range(BOARDS)]
@@ -173,8 +167,7 @@ def watch_boards(first):
 
 
 def main(folder, only_board):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     config = folder / "ipage.toml"
     config.write_text(CONFIG.format(port=port))
 

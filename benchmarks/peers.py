@@ -15,6 +15,9 @@ TEXT = "Ward 4 bed 12 needs a porter with a wheelchair, please ring 2345"
 
 _LENGTH = re.compile(rb"(?i)content-length: *(\d+)")
 
+# When each reached a `Terminal`, and its bytes.
+Blocks = asyncio.Queue[tuple[float, bytes]]
+
 
 class Peer(asyncio.Protocol):
     transport: Any
@@ -86,7 +89,7 @@ class Sink(Peer):
 class Terminal(Peer):
     """A TAP terminal that takes everything, and says when each block came."""
 
-    def __init__(self, blocks: "asyncio.Queue[tuple[float, bytes]]") -> None:
+    def __init__(self, blocks: Blocks) -> None:
         super().__init__()
         self.done.cancel()
         self._blocks = blocks

@@ -9,13 +9,12 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, closing
 
 from benchmarks import peers, rates
-from benchmarks.peers import IppClient, Terminal, until
+from benchmarks.peers import Blocks, IppClient, Terminal, until
 from benchmarks.servers import Ipage, fetch
 
 MILLION = 1_000_000
 
 Figures = dict[str, float]
-Blocks = asyncio.Queue[tuple[float, bytes]]
 
 
 @asynccontextmanager

@@ -16,7 +16,7 @@ from http.client import HTTPConnection
 from attrs import evolve
 
 from benchmarks import peers
-from benchmarks.peers import HOST, USER, IppClient, Terminal
+from benchmarks.peers import HOST, USER, Blocks, IppClient, Terminal
 from benchmarks.servers import Ipage, free_port
 from ipage.model.escalation import Standing
 from ipage.model.setting import Secret
@@ -177,8 +177,6 @@ WORK: dict[str, Callable[[Site], Awaitable[None]]] = {
     "60 abandoned searches of 50,000": abandoned_searches,
     "Purging 100,000 escalations": purge,
 }
-
-Blocks = asyncio.Queue[tuple[float, bytes]]
 
 
 @asynccontextmanager

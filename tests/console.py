@@ -3,7 +3,6 @@
 import re
 from collections import namedtuple
 from html import unescape
-from pathlib import Path
 from secrets import token_hex
 from urllib.parse import urlencode
 
@@ -11,6 +10,7 @@ import treq
 
 from ipage.model.account import ALL_PERMISSIONS
 from tests.peers import PASSWORD
+from tests.puppet import PUPPET
 
 OPS = "--account", "ops"
 
@@ -90,12 +90,11 @@ class Operator:
 def start(world, more=(), **tables):
     """Return a TAP terminal, which is "site", and a two-way carrier, which is "sms"."""
     terminal, site = world.terminal()
-    source = (Path(__file__).parent / "live" / "two_way_plugin.py").read_text()
     world.start(
         {**site, "max_length": 80},
         {"type": "puppet", "name": "sms"},
         *more,
-        server=world.plugin("puppet.py", source),
+        server=world.plugin("puppet.py", PUPPET),
         **{"http": {}, **tables},
     )
     world.add_account("boss", ALL_PERMISSIONS)

@@ -8,6 +8,7 @@ import pytest
 from twisted.internet import reactor
 
 from ipage.testing import WebhookReceiver
+from tests.web import url_of
 from tests.world import missing, toml, until
 
 SECRET = "whsec_" + base64.b64encode(bytes(range(32))).decode()
@@ -29,8 +30,7 @@ class Subscriber:
 
     def __init__(self, world, name="scada", **keys):
         self.receiver = WebhookReceiver(reactor)
-        port = world.listen(self.receiver).rpartition(":")[2]
-        url = f"http://127.0.0.1:{port}/ipage?key=urlsecret123"
+        url = url_of(world, self.receiver, "/ipage?key=urlsecret123")
         self.keys = {"name": name, "url": url, "secret": SECRET, **keys}
 
     @property
