@@ -20,6 +20,7 @@ from twisted.internet.protocol import ProcessProtocol
 from twisted.internet.task import react
 from twisted.python.failure import Failure
 
+from ipage.cli.own_command import own_command
 from ipage.cli.simulations.keyboard import show, take_typing
 from ipage.cli.simulations.pagers import Tap
 from ipage.cli.simulations.sms import Smpp
@@ -131,7 +132,7 @@ def demo(site: Site, folder: Path, any_ports: bool) -> None:
         await _show_reply(client, phones)
         await _show_acknowledgement(client, phones, config)
         await client.close()
-        ipage, path = shlex.quote(_own_command()), shlex.quote(str(config))
+        ipage, path = shlex.join(own_command()), shlex.quote(str(config))
         click.echo(
             _INSTRUCTIONS.format(**ports, password=password, ipage=ipage, config=path)
         )
@@ -248,10 +249,6 @@ def _furnish(request: Request) -> None:
     )
     steps = Step(rota, 1), Step(team, 1), Step(consultant, 2)
     add(Policy(name="Cardiac arrest", steps=steps))
-
-
-def _own_command() -> str:
-    return sys.argv[0] if os.access(sys.argv[0], os.X_OK) else "ipage"
 
 
 class _Server(ProcessProtocol):

@@ -3,7 +3,6 @@
 import os
 import shlex
 import shutil
-import sys
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,6 +10,7 @@ from tempfile import TemporaryDirectory
 import click
 
 from ipage.cli.account import new_password_hash, password_stdin_option
+from ipage.cli.own_command import own_command
 from ipage.cli.site import Site, pass_site
 from ipage.core.accounts import accounts, rights
 from ipage.model.account import Account, Role
@@ -139,15 +139,7 @@ def _remove_if_empty(folder: Path) -> None:
 
 
 def _serve_command(folder: Path) -> str:
-    return shlex.join([*_own_command(), "serve", "--config", str(folder / _FILE)])
-
-
-def _own_command() -> list[str]:
-    """What runs this installation, whose folder may not be on the PATH."""
-    program = Path(sys.argv[0])
-    if program.name == "__main__.py":
-        return [sys.executable, "-m", "ipage.cli"]
-    on_path = shutil.which("ipage")
-    if program.name != "ipage" or (on_path and program.samefile(on_path)):
-        return ["ipage"]
-    return [sys.argv[0]]
+    command, on_path = own_command(), shutil.which("ipage")
+    if on_path and Path(command[0]).resolve() == Path(on_path).resolve():
+        command = ["ipage"]
+    return shlex.join([*command, "serve", "--config", str(folder / _FILE)])

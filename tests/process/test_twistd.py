@@ -169,13 +169,8 @@ async def test_the_demo_pages_and_its_instructions_work(world):
         assert "Pager 5550100 shows: Hello from ipage" in demo.out
         assert "The sender sees the count: Yes 1, No 0" in demo.out
         assert "Escalation 1001 is acknowledged" in demo.out
-        password, arguments = re.search(
-            r"IPAGE_PASSWORD=(\S+) \S+ (.*)", demo.out
-        ).groups()
-        script = f'"$@" {arguments}'
-        sender = world.spawn(
-            "/bin/sh", "-c", script, "sh", *IPAGE, env={"IPAGE_PASSWORD": password}
-        )
+        command = re.search(r"IPAGE_PASSWORD=.*", demo.out)[0]
+        sender = world.spawn("/bin/sh", "-c", command, env={"PATH": "/nowhere"})
         assert (await sender.wait(120)).status == 0, sender.finished
         await demo.says("shows: Hello again")
     finally:
