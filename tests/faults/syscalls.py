@@ -17,7 +17,8 @@ _ON_THE_LOG = re.compile(r"\d+<[^>]*-wal>")
 def tracer(file):
     """With -D the traced program is the one that is started, and takes the signals."""
     calls = ",".join([*_READS, *_WRITES, *_SYNCS])
-    return ["strace", "-D", "-f", "-y", "-s", "8192", "-e", calls, "-o", file]
+    options = "-D", "-f", "--seccomp-bpf", "-y", "-s", "8192"
+    return ["strace", *options, "-e", calls, "-o", file]
 
 
 @define

@@ -54,7 +54,7 @@ async def synced_by(world, launcher):
 
     arguments = "-n", "ipage", "--config", world.config
     server = world.spawn(*tracer(trace), *launcher, *arguments)
-    await server.says(READY)
+    await server.says(READY, patience=120)
     offers = []
     clients = senders.by_listener | {
         "wctp": partial(by_wctp, world, wctp_sender.request),

@@ -129,6 +129,8 @@ async def test_a_storage_that_was_announced_is_still_read_after_replugging(world
     site = Site(world, message_storage="ME")
     async with site.start() as bench:
         await healthy(bench)
+        # By its first listing, it has asked the modem to announce messages.
+        await until(lambda: site.count("AT+CMGL"))
         await site.settled()
         site.pty.unplug()
         site.modem.receive(ANN, "Yes")
