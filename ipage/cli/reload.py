@@ -2,8 +2,10 @@
 
 import json
 import os
+import pwd
 import socket
 from contextlib import suppress
+from typing import NoReturn
 
 import click
 
@@ -32,8 +34,7 @@ def reload(site: Site) -> None:
     """
     if problems := find_problems(site):
         raise Refusal("\n".join(["The file was not loaded. Mend this:", *problems]))
-    with _connect(site) as server:
-        outcome = _answer(server)
+    outcome = _ask(site)
     if not outcome.applied:
         heading = "The server refused the file, and nothing has changed:"
         raise Refusal("\n".join([heading, *outcome.problems]))
@@ -47,41 +48,64 @@ def reload(site: Site) -> None:
         click.echo(printable(f"Reload the other nodes too: {', '.join(others)}."))
 
 
-def _connect(site: Site) -> socket.socket:
+def _ask(site: Site) -> ReloadOutcome:
     if not reload_socket.SUPPORTED:
         raise Refusal("This command needs Linux. Send the server SIGHUP instead.")
-    server = socket.socket(socket.AF_UNIX)
-    server.settimeout(_PATIENCE_SECONDS)
-    try:
-        server.connect(reload_socket.address_of(site.path))
-        _check_user(site, reload_socket.peer_user(server))
-    except OSError:
-        server.close()
-        raise Refusal(_why_unreached(site)) from None
-    return server
+    believed, stranger = _believed_users(site), None
+    for address in reload_socket.addresses_to_try(site.path):
+        with socket.socket(socket.AF_UNIX) as server:
+            server.settimeout(_PATIENCE_SECONDS)
+            try:
+                server.connect(address)
+                user = reload_socket.peer_user(server)
+            except OSError:
+                continue
+            if user not in believed:
+                stranger = user
+            elif outcome := _answer(server):
+                return outcome
+    if stranger is not None:
+        name = _user_name(stranger)
+        _end_unsure(
+            f"Only a process of the user {name} answers, and that user does not own "
+            f"{site.config.server.state_dir}. So the server may or may not have "
+            f"loaded the file. If it does run as {name}, run this command as that user."
+        )
+    raise Refusal(_why_unreached(site))
 
 
-def _check_user(site: Site, user: int) -> None:
+def _believed_users(site: Site) -> set[int]:
     """Anyone can take a socket's name, and could then say that all is well."""
-    location, owners = site.config.server.location, set()
+    location, users = site.config.server.location, {0, os.geteuid()}
     for path in (location.state_dir, location.file):
         with suppress(OSError):
-            owners.add(path.stat().st_uid)
-    if owners - {0} and user not in {0, os.geteuid(), *owners}:
-        raise PermissionError
+            users.add(path.stat().st_uid)
+    return users
 
 
-def _answer(server: socket.socket) -> ReloadOutcome:
+def _user_name(user: int) -> str:
+    try:
+        return pwd.getpwuid(user).pw_name
+    except KeyError:
+        return str(user)
+
+
+def _answer(server: socket.socket) -> ReloadOutcome | None:
+    """None if this server would read another file."""
     try:
         with server.makefile("rb") as answer:
-            return ReloadOutcome(**json.load(answer))
+            fields = json.load(answer)
+        return None if fields is None else ReloadOutcome(**fields)
     except (OSError, ValueError, TypeError):
-        click.echo(
+        _end_unsure(
             "The server gave no answer, so it may or may not have loaded the file. "
-            'See its log, and "ipage status".',
-            err=True,
+            'See its log, and "ipage status".'
         )
-        raise click.exceptions.Exit(_UNKNOWN) from None
+
+
+def _end_unsure(cause: str) -> NoReturn:
+    click.echo(printable(cause), err=True)
+    raise click.exceptions.Exit(_UNKNOWN)
 
 
 def _nodes(site: Site) -> list[str]:
@@ -100,7 +124,7 @@ def _why_unreached(site: Site) -> str:
             "Nothing was reloaded. A server is running on this database, but does "
             f"not answer for {site.path}. Give --config the file that it was started "
             "with. If it is still starting, wait. If ipage has been upgraded since it "
-            "started, restart it."
+            "started, or the file's folder has been moved or replaced, restart it."
         )
     elsewhere = f" Run this on each node that is: {', '.join(nodes)}." if nodes else ""
     return (

@@ -8,7 +8,7 @@ from pytest_twisted import ensureDeferred
 from twisted.internet.protocol import Factory
 
 from ipage.server import reload_socket
-from tests.peers import PASSWORD
+from tests.peers import PASSWORD, PATIENCE
 from tests.world import free_port
 
 pytestmark = pytest.mark.slow
@@ -76,6 +76,48 @@ async def test_a_server_that_gives_no_answer_is_not_said_to_have_reloaded(
         silent.listen()
         result = world.cli("reload")
     assert (result.exit_code, "may or may not" in result.output) == (3, True)
+
+
+@ensureDeferred
+async def test_another_user_can_neither_block_a_reload_nor_answer_for_it(
+    world, monkeypatch
+):
+    world.configure()
+    usual, real_user = reload_socket.address_of(world.config), reload_socket.peer_user
+
+    def peer_user(peer):
+        return 54321 if peer.getpeername() == usual.encode() else real_user(peer)
+
+    monkeypatch.setattr(reload_socket, "peer_user", peer_user)
+    monkeypatch.setattr("ipage.cli.reload._PATIENCE_SECONDS", PATIENCE)
+    with socket.socket(socket.AF_UNIX) as stranger:
+        stranger.bind(usual)
+        stranger.listen()
+        result = world.cli("reload")
+        assert (result.exit_code, "user 54321" in result.output) == (3, True)
+
+        server = world.spawn(*IPAGE, "serve", "--config", "ipage.toml")
+        await server.says("ipage is ready")
+        assert world.ok("reload").startswith("Reloaded")
+        await server.says("Reloaded the configuration")
+
+
+@ensureDeferred
+async def test_a_server_does_not_answer_for_a_file_that_it_would_not_read(world):
+    world.configure()
+    first, second, link = (world.folder / name for name in ("one", "two", "current"))
+    for folder in (first, second):
+        folder.mkdir()
+        (folder / "ipage.toml").write_text(world.config.read_text())
+    link.symlink_to(first)
+    server = world.spawn(*IPAGE, "serve", "--config", "current/ipage.toml")
+    await server.says("ipage is ready")
+    assert world.ok("reload", "--config", first / "ipage.toml").startswith("Reloaded")
+
+    link.unlink()
+    link.symlink_to(second)
+    result = world.cli("reload", "--config", first / "ipage.toml")
+    assert (result.exit_code, "moved or replaced" in result.output) == (1, True)
 
 
 @ensureDeferred
