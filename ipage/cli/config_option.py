@@ -23,8 +23,24 @@ config_option = click.option(
 
 def _take(context: click.Context, option: click.Parameter, path: Path | None) -> None:
     # A subcommand inherits it, so the last one on the line counts.
-    if path is not None:
-        context.obj = path
+    if path is None:
+        return
+    if context.command.name == "send" and _is_missing(path):
+        # Or the page would be sent without a text such as "-call me".
+        raise click.UsageError(
+            f"-c and --config name a file, and there is no file {str(path)!r}. "
+            'Put "--" before a text that starts with "-".',
+            context,
+        )
+    context.obj = path
+
+
+def _is_missing(path: Path) -> bool:
+    try:
+        path.lstat()
+    except OSError as error:
+        return not isinstance(error, PermissionError)
+    return False
 
 
 _AFTER = click.Option(

@@ -113,6 +113,7 @@ def test_account_is_needed_only_where_there_is_a_choice(world):
         ("check my.toml", "--config FILE"),
         ("contact add Ann Lee", "in quotes"),
         ("send --account ops site:1 Hi", "Use --user."),
+        ("send --server 127.0.0.1:1 --user ops Ann Bo -call", 'Put "--" before'),
         ("init x", "'--admin'. The first account"),
         ("contact add Ann --system", "ipage account grant ops set-system-objects"),
         ("contact show Ann", "ipage contact list"),
