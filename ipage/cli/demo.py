@@ -29,11 +29,13 @@ from ipage.client import Client, Page, connect
 from ipage.core.accounts import accounts, passwords
 from ipage.core.directory import entries
 from ipage.core.escalation import acknowledging
+from ipage.core.history import overview
 from ipage.core.request import Request
 from ipage.model.account import ALL_PERMISSIONS
 from ipage.model.directory import Contact, Entry, Group, Template
 from ipage.model.duty import Policy, Rota, Step
 from ipage.model.escalation import Standing
+from ipage.model.refusal import Refusal
 from ipage.timing import sleep
 
 _CONFIG = """\
@@ -104,6 +106,12 @@ def demo(site: Site, folder: Path, any_ports: bool) -> None:
 
     It shows a page, a reply and an acknowledgement, and then runs until Ctrl-C.
     """
+    # Before the file and the password of the one that is running are replaced.
+    if overview.has_server(folder):
+        raise Refusal(
+            f"A server is already running in {folder}. Press Ctrl-C where it runs, "
+            "or give --dir another folder."
+        )
     reactor = site.reactor
     pagers, phones = Tap(reactor, show), Smpp(reactor, show)
     pagers.start(0)
@@ -184,8 +192,11 @@ async def _show_acknowledgement(client: Client, phones: Smpp, config: Path) -> N
             with own.reading() as tx:
                 if acknowledging.get(tx, id).state is Standing.ACKNOWLEDGED:
                     break
-    # A moment for the server's notice to reach the phone.
-    await sleep(phones.reactor, 0.5)
+    # So that the server's notice is shown in its place. The demo can do without it.
+    for _ in range(50):
+        if any(f"acknowledged {id}" in page.text for page in phones.arrivals):
+            break
+        await sleep(phones.reactor, 0.1)
     click.echo(f"Escalation {id} is acknowledged, so nobody else is paged.")
 
 

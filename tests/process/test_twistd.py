@@ -169,6 +169,9 @@ async def test_the_demo_pages_and_its_instructions_work(world):
         assert "Pager 5550100 shows: Hello from ipage" in demo.out
         assert "The sender sees the count: Yes 1, No 0" in demo.out
         assert "Escalation 1001 is acknowledged" in demo.out
+        # A second one must leave the first one's password alone.
+        second = await world.spawn(*IPAGE, "demo", "--any-ports").wait(120)
+        assert (second.status, "already running" in second.err) == (1, True), second
         command = re.search(r"IPAGE_PASSWORD=.*", demo.out)[0]
         sender = world.spawn("/bin/sh", "-c", command, env={"PATH": "/nowhere"})
         assert (await sender.wait(120)).status == 0, sender.finished

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import datetime, tzinfo
+from pathlib import Path
 from typing import Literal
 
 from attrs import frozen
@@ -108,7 +109,12 @@ def nodes(tx: Transaction, location: Location, own_name: str) -> list[str]:
     """The names of the servers that are running on a database."""
     if tx.clustered:
         return list(cluster.nodes(tx).values())
-    return [own_name] if sqlite.is_locked(location.state_dir) else []
+    return [own_name] if has_server(location.state_dir) else []
+
+
+def has_server(state_dir: Path) -> bool:
+    """Whether one is running on the SQLite database there."""
+    return sqlite.is_locked(state_dir)
 
 
 def cannot_write(location: Location) -> bool:
