@@ -486,6 +486,7 @@ class IPager(Interface):
         hold_until: float | None = None,
         alarm: str | None = None,
         keep_order: bool = False,
+        retry_failed: bool = True,
     ) -> Deferred[Paged]:
         """
         Store a page, and fire once it is synced to disk.
@@ -506,6 +507,8 @@ class IPager(Interface):
             order only among the calls for that alarm.
         @param keep_order: If the database fails one such page, those of its priority
             that are under way behind it fail too, so none is stored before its retry.
+        @param retry_failed: A repeat of a page that has reached nobody is tried afresh.
+            Give false if only the listener repeats the key, and never its sender.
         """
 
     def resolve(alarm: str, text: str = "", *, client: str = "") -> Deferred[bool]:

@@ -70,6 +70,7 @@ class Page:
     connection: ConnectionType
     client: str
     keep_order: bool
+    retry_failed: bool
 
 
 class Paging(ABC):
@@ -114,6 +115,7 @@ class Paging(ABC):
         hold_until: float | None = None,
         alarm: str | None = None,
         keep_order: bool = False,
+        retry_failed: bool = True,
     ) -> Deferred[Paged]:
         """A caller's bug is raised at once, lest it be taken for a fault to outwait."""
         names = (to,) if isinstance(to, str) else tuple(to)
@@ -146,6 +148,7 @@ class Paging(ABC):
             _SOURCES[source or inlet.source],
             printable(client[:MAX_DETAIL]),
             bool(keep_order),
+            bool(retry_failed),
         )
         return self._under_way.run(self.store, page)
 
@@ -250,7 +253,7 @@ class Pager(Paging):
             second_tries.plan, origin=origin, order=page.order, carrier=carrier
         )
         # What has paged nobody cannot page anybody twice, so it gets a further key.
-        while page.once and accepted.again and _in_vain(accepted):
+        while page.once and page.retry_failed and accepted.again and _in_vain(accepted):
             key = f"{page.once.key}\0{accepted.messages[0].id}"
             try:
                 accepted = await switchboard.take(

@@ -13,7 +13,7 @@ from twisted.python.threadpool import ThreadPool
 
 from ipage.interfaces import IListenerContext, TryAgain
 from ipage.listeners.files import paging
-from ipage.listeners.files.folder import Folder
+from ipage.listeners.files.folder import Folder, Taken
 from ipage.listeners.files.names import this_machine
 from ipage.listeners.files.settings import FilesSettings
 from ipage.listeners.files.trouble import Trouble
@@ -86,16 +86,20 @@ class Collector:
         # Before any claim, so that files wait under their own names.
         await context.check()
         faults: list[Failure] = []
+        unstored: list[Taken] = []
         while self._running and (
-            batch := await self._on_disk(self._folder.take, context.timezone)
+            claimed := await self._on_disk(self._folder.take, context.timezone)
         ):
+            # The database may have recovered, and later files must not overtake these.
+            batch = unstored + claimed
             outcomes = await paging.page(context, batch)
-            faults += [each for each in outcomes if isinstance(each, Failure)]
-            done = [
-                (taken, outcome)
-                for taken, outcome in zip(batch, outcomes, strict=True)
-                if isinstance(outcome, str)
-            ]
+            done, unstored, faults = [], [], []
+            for taken, outcome in zip(batch, outcomes, strict=True):
+                if isinstance(outcome, Failure):
+                    unstored.append(taken)
+                    faults.append(outcome)
+                else:
+                    done.append((taken, outcome))
             await self._on_disk(self._folder.finish, done)
             await context.check()
         if faults:

@@ -49,6 +49,9 @@ async def page(pager: IPager, batch: Sequence[Taken]) -> list[str | Failure]:
                 caller=order.caller,
                 age=order.age,
                 hold_until=order.hold_until,
+                keep_order=True,
+                # A claim comes again after a crash or a fault, not at anyone's wish.
+                retry_failed=False,
             )
         except Refused as refused:
             return _reason(refused.messages) or f"{refused}\nNobody was paged."

@@ -9,9 +9,11 @@ from twisted.internet import reactor
 from twisted.logger import formatEvent
 
 from ipage.core.intake import ordering
+from ipage.core.switchboard import Switchboard
 from ipage.listeners.files import collector, folder, listener
 from ipage.store import database
 from ipage.store.transaction import StoreError
+from ipage.testing import TapAnswer
 from ipage.timing import sleep
 from tests.drop_folder import FILES, put
 from tests.world import until
@@ -156,6 +158,52 @@ async def test_a_file_that_meets_a_bug_is_kept_and_holds_up_no_other(
     [fault] = [each for each in log if each.get("log_failure")]
     log.remove(fault)
     assert "a bug" in formatEvent(fault)
+
+
+@pytest.mark.parametrize("state", ["failed", "cancelled"])
+@ensureDeferred
+async def test_a_file_that_outlasts_its_page_is_not_stored_again(
+    world, drop, monkeypatch, state
+):
+    """As when the server is killed before it can delete the file."""
+
+    def never_delete(self, outcomes, real=folder.Folder.finish):
+        real(self, [(taken, reason) for taken, reason in outcomes if reason])
+
+    monkeypatch.setattr(folder.Folder, "finish", never_delete)
+    start(world).by_address["5"] = TapAnswer.refuse()
+    if state == "cancelled":
+        later = datetime.now(UTC) + timedelta(days=2)
+        put(drop, f"To: 5\nHold: {later:%Y-%m-%d %H:%M}\n\nonce")
+        await until(world.history)
+        world.ok("queue", "cancel", 1)
+    else:
+        put(drop, "To: 5\n\nonce")
+    assert "Nobody was paged." in await reason(drop)
+    assert (world.history("state"), os.listdir(drop)) == ([state], ["failed"])
+
+
+@pytest.mark.parametrize("batch", [1, 2, 200])
+@ensureDeferred
+async def test_files_keep_their_order_if_the_database_recovers_at_once(
+    world, drop, monkeypatch, batch
+):
+    outages = [StoreError("The disk is full.")]
+
+    def commit(self, request, real=ordering.Plan.commit):
+        if outages:
+            raise outages.pop()
+        return real(self, request)
+
+    monkeypatch.setattr(ordering.Plan, "commit", commit)
+    monkeypatch.setattr(folder, "BATCH", batch)
+    # The outage is over by the time that the listener asks.
+    monkeypatch.setattr(Switchboard, "fault", None)
+    for text in "01234":
+        put(drop, f"To: 5\n\n{text}", text)
+    start(world)
+    await until(lambda: not os.listdir(drop))
+    assert (world.history("text"), outages) == (list("01234"), [])
 
 
 @ensureDeferred
