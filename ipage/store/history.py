@@ -6,6 +6,7 @@ from typing import Protocol, TypeVar
 
 from attrs import Factory, evolve, field, frozen
 
+from ipage.model import withdrawal
 from ipage.model.codes import UNFINISHED, Result, State
 from ipage.model.message import Message
 from ipage.model.report import Column
@@ -33,9 +34,9 @@ _SEARCHED = f"""
     {TEXT} || ' ' || contact || ' ' || address || ' ' || account || ' ' || {_CAUSE}
 """
 # All but those that an SNPP sender, which wanted them sent, could not wait for.
-_NOT_CANCELLED_ON_PURPOSE = """(
-    state != 'cancelled' OR description LIKE 'Withdrawn: not sent in %'
-    OR description LIKE 'Withdrawn: the server is stopping%'
+_NOT_CANCELLED_ON_PURPOSE = f"""(
+    state != 'cancelled' OR description LIKE '{withdrawal.NOT_SENT_IN}%'
+    OR description LIKE '{withdrawal.SERVER_STOPPING}%'
 )"""
 # A failure that a receipt brings later must show in a later report.
 _DATE = """

@@ -7,6 +7,7 @@ from functools import cache
 
 from attrs import frozen
 
+from ipage.model import withdrawal
 from ipage.model.codes import Priority, State
 from ipage.model.message import Destination, Itinerary, Message
 from ipage.store import carriers, documents
@@ -346,8 +347,14 @@ def unfinished(tx: Transaction, carrier_id: int | None, limit: int) -> list[int]
 
 
 def ask_back(tx: Transaction, message_id: int, cause: str, now: float) -> None:
-    sql = "INSERT INTO withdrawals VALUES (?, ?, ?) ON CONFLICT DO NOTHING"
-    tx.run(sql, message_id, cause, now)
+    """The first cause stands, unless it is provisional."""
+    sql = """
+        INSERT INTO withdrawals VALUES (?, ?, ?)
+        ON CONFLICT (message_id) DO UPDATE SET cause = excluded.cause
+        WHERE withdrawals.cause LIKE ? OR withdrawals.cause LIKE ?
+    """
+    provisional = [f"{start}%" for start in withdrawal.PROVISIONAL]
+    tx.run(sql, message_id, cause, now, *provisional)
 
 
 def asked_back(tx: Transaction, by: float = math.inf) -> dict[int, str]:

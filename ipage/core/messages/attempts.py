@@ -12,6 +12,7 @@ from ipage.model.codes import WAITING, Result, State
 from ipage.model.delivery import Scope
 from ipage.model.message import Attempt, Message
 from ipage.model.news import Arrival, Handover
+from ipage.model.withdrawal import is_provisional
 from ipage.store import dialogues, messages, news, queue, recent
 from ipage.store.changes import Kind
 from ipage.store.queue import Selection
@@ -193,7 +194,11 @@ def withdraw(
 
 
 def keep(tx: Transaction, ids: Collection[int]) -> list[Message]:
-    queue.forget_asking(tx, ids)
+    """Call off their provisional withdrawals."""
+    asked_back = queue.asked_back(tx)
+    queue.forget_asking(
+        tx, [id for id in ids if is_provisional(asked_back.get(id, ""))]
+    )
     return messages.by_ids(tx, ids)
 
 
@@ -237,12 +242,16 @@ def disown(
 def recover(
     tx: Transaction, failover: Failover, cut_off: Callable[[Message], bool]
 ) -> list[Message]:
-    """Queue again those of the messages being sent whose sends were cut off."""
+    """Queue again those whose sends were cut off, unless they have been withdrawn."""
     lost = [each for each in queue.sending(tx) if cut_off(each)]
     ids = [each.id for each in lost]
-    # Whoever asked for these back was never told that they had been withdrawn.
-    asked = filter(cut_off, messages.by_ids(tx, queue.asked_back(tx)))
-    queue.forget_asking(tx, [each.id for each in asked])
+    asked_back = queue.asked_back(tx)
+    still_wanted = [
+        message.id
+        for message in messages.by_ids(tx, asked_back)
+        if cut_off(message) and _is_still_wanted(message, asked_back[message.id])
+    ]
+    queue.forget_asking(tx, still_wanted)
     cause = "The server stopped, or restarted the carrier, during this attempt."
     settlements = [
         Settlement(
@@ -254,6 +263,12 @@ def recover(
     settle(tx, settlements, failover)
     queue.void_claims(tx, ids)
     return lost
+
+
+def _is_still_wanted(asked_back: Message, why: str) -> bool:
+    """Its sender was never told of the withdrawal, or it is still owed its one try."""
+    begun = asked_back.state is State.SENDING or asked_back.fragments_sent > 0
+    return is_provisional(why) or not begun
 
 
 def abandon(tx: Transaction, carrier_id: int, failover: Failover) -> list[Message]:

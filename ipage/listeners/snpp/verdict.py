@@ -6,6 +6,7 @@ from twisted.logger import Logger
 
 from ipage.core.faults import log_fault
 from ipage.core.switchboard import Switchboard
+from ipage.model import withdrawal
 from ipage.model.codes import Result, State
 from ipage.model.escalation import Standing
 from ipage.model.message import Message
@@ -60,10 +61,12 @@ class Verdict:
         if not late or client_left():
             return
         why = (
-            "the server is stopping" if self._stopping else f"not sent in {seconds:g} s"
+            withdrawal.SERVER_STOPPING
+            if self._stopping
+            else f"{withdrawal.NOT_SENT_IN} {seconds:g} s."
         )
         try:
-            await self._dispatcher.withdraw(late, f"Withdrawn: {why}.")
+            await self._dispatcher.withdraw(late, why)
         except Exception:
             log_fault(self._log, "Could not withdraw messages {ids}", ids=sorted(late))
             return

@@ -17,6 +17,9 @@ from ipage.store.transaction import QueryError
 from tests.logic.rig import START, DispatchCase, FakeCarrier, route
 from tests.postgresql import sqlite_only
 
+TOO_SLOW = "Withdrawn: not sent in 60 s."
+STOPPING = "Withdrawn: the server is stopping."
+ACKNOWLEDGED = "Withdrawn: Ann acknowledged."
 LONG = "a" * 10 + " " + "b" * 10 + " " + "c" * 10
 PARTS = [
     "(Part 1 of 3) " + "a" * 10,
@@ -290,8 +293,8 @@ class RestartTests(OneCarrierCase):
 
 
 class WithdrawalTests(OneCarrierCase):
-    def withdraw(self):
-        self.finish(self.dispatcher.withdraw([1], "Withdrawn."))
+    def withdraw(self, why="Withdrawn."):
+        self.finish(self.dispatcher.withdraw([1], why))
 
     def test_a_waiting_message_is_never_sent(self):
         carrier = self.carrier(CarrierDown("Down."))
@@ -324,10 +327,44 @@ class WithdrawalTests(OneCarrierCase):
         self.assertEqual(self.told[0].state, State.CANCELLED)
         self.assertIn("1 of 3 parts were sent", self.told[0].description)
 
+    def cut_off(self, *causes):
+        """Return what is sent after a crash during the send of a withdrawn message."""
+        self.carrier(takes=10)
+        self.submit("x")
+        for cause in causes:
+            self.withdraw(cause)
+        self.crash()
+        carrier = self.carrier()
+        self.clock.run_for(100)
+        return carrier.sent
+
+    def test_a_send_that_a_crash_cuts_off_is_the_last(self):
+        self.assertEqual(self.cut_off(ACKNOWLEDGED), [])
+        self.assertIs(self.message(1).state, State.CANCELLED)
+        self.assertIn("Ann acknowledged", self.message(1).description)
+        self.assertIn("may have got through", self.message(1).description)
+
+    def test_it_is_made_again_for_a_sender_that_timed_out(self):
+        self.assertEqual(self.cut_off(TOO_SLOW), ["x"])
+
+    def test_it_is_made_again_for_a_sender_whose_listener_stopped(self):
+        self.assertEqual(self.cut_off(STOPPING), ["x"])
+
+    def test_an_acknowledgement_outranks_a_time_out_before_and_after_it(self):
+        self.assertEqual(self.cut_off(TOO_SLOW, ACKNOWLEDGED, TOO_SLOW), [])
+
+    def test_a_sender_cannot_call_off_anothers_withdrawal(self):
+        carrier = self.carrier(CarrierDown("Dropped."), takes=1)
+        self.submit("x")
+        self.withdraw(ACKNOWLEDGED)
+        self.finish(self.dispatcher.keep([1]))
+        self.clock.run_for(100)
+        self.assertEqual((carrier.sent, self.told[0].state), ([], State.CANCELLED))
+
     def test_a_withdrawal_that_was_never_confirmed_does_not_outlive_the_server(self):
         self.carrier(takes=1, max_length=24, rate=0.01)
         self.submit(LONG)
-        self.withdraw()
+        self.withdraw(TOO_SLOW)
         self.clock.run_for(2)
         self.crash()
         self.clock.run_for(60)
