@@ -41,7 +41,11 @@ class Ddm(Simulation):
         return self.simulator.messages
 
     def arrival(self, record: DdmMessage) -> Arrival:
-        choices = [f"{k}: {label}" for k, label in record.options.items() if k != "*"]
+        choices = [
+            f"{key}: {label}" if label else key
+            for key, label in record.options.items()
+            if key != "*"
+        ]
         return Arrival(record.address, record.text, record, choices)
 
     def reply(self, address: str, text: str) -> None:

@@ -14,6 +14,10 @@ from twisted.internet.defer import Deferred
 from ipage import testing
 from ipage.cli.simulations import KINDS
 from ipage.client import Page, connect
+from ipage.interfaces import Question
+from ipage.model.codes import ConnectionType
+from ipage.model.message import Origin
+from ipage.model.order import Order
 from ipage.model.refusal import Refusal
 from tests.peers import PASSWORD
 from tests.world import IPAGE, until
@@ -106,6 +110,21 @@ async def test_what_is_typed_acknowledges_an_escalation(world, kind):
         simulation.obey("ack 1001\r")
         assert said[1] == f"{simulation.device} {page.address} replies: ack 1001"
     await until(lambda: world.json("escalation", "list")[0]["state"] == "acknowledged")
+
+
+@pytest.mark.parametrize(
+    ("choices", "shown"),
+    [(("Yes", "No"), "[Yes] [No]"), (("On my way", "No"), "[1: On my way] [2: No]")],
+)
+@ensureDeferred
+async def test_a_dialogue_shows_what_to_type_for_each_choice(world, choices, shown):
+    _, said, _ = await served(world, "ddm")
+    order = Order((f"site:{PHONE}",), "Cover?", question=Question(choices))
+    switchboard = world.server.switchboard
+    account = await switchboard.logins.vouched_for("ops")
+    await switchboard.send(Origin(account, ConnectionType.TCP, ""), [order])
+    await until(lambda: said)
+    assert said[0].endswith(f"shows: Cover? {shown}")
 
 
 @pytest.mark.parametrize(("kind", "receipt"), WITH_RECEIPTS)
