@@ -14,6 +14,7 @@ from typing import Any
 import attrs
 import click
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -24,6 +25,9 @@ from ipage.model.refusal import printable, printable_lines
 Record = Mapping[str, Any]
 
 TABLE_TEXT = 2000
+# In a pipe, a longer cell widens its own line and no other.
+ALIGNED_WIDTH = 80
+_GAP = "   "
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 output_option = click.option(
@@ -124,14 +128,37 @@ def show(
     if as_json:
         _print_json(records)
         return
+    headings = [column.replace("_", " ").capitalize() for column in columns]
+    rows = [[plain(record[column]) for column in columns] for record in records]
+    if rows and not sys.stdout.isatty():
+        _print_lines(headings, rows)
+        return
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for column in columns:
-        table.add_column(column.replace("_", " ").capitalize(), overflow="fold")
-    for record in records:
-        table.add_row(*(Text(plain(record[column])) for column in columns))
-    # A pipe has no width, and its reader wants one line per record.
-    console = Console(width=None if sys.stdout.isatty() else 100_000)
-    console.print(table if table.row_count else Text(empty))
+    for heading in headings:
+        table.add_column(heading, overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    Console().print(table if rows else Text(empty), soft_wrap=not sys.stdout.isatty())
+
+
+def _print_lines(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """A pipe has no width, and its reader wants one line per record."""
+    widths = [
+        max((n for n in map(cell_len, column) if n <= ALIGNED_WIDTH), default=0)
+        for column in zip(headings, *rows, strict=True)
+    ]
+
+    def line(cells: Sequence[str]) -> str:
+        sized = zip(cells, widths, strict=True)
+        return _GAP.join(
+            cell + " " * (n - cell_len(cell)) for cell, n in sized
+        ).rstrip()
+
+    console = Console()
+    dash = "-" if console.options.ascii_only else box.SIMPLE_HEAD.head_row_horizontal
+    rule = dash * (sum(widths) + len(_GAP) * (len(widths) - 1))
+    for text in (line(headings), rule, *map(line, rows)):
+        console.out(text, highlight=False)
 
 
 def _print_json(records: Iterable[Record]) -> None:
