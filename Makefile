@@ -16,14 +16,14 @@ run: $(VENV)/.has-run
 	@$(BIN)/ipage demo
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -n 4 -m "not slow"
+	$(BIN)/pytest -n 4 --dist worksteal -m "not slow"
 
 test-slow: $(VENV)/.has-test
-	$(BIN)/pytest -n 3 -m slow
+	$(BIN)/pytest -n 4 --dist worksteal -m slow
 
 # The tests that lean on the store, each in a schema of a throw-away cluster.
 test-postgresql: $(VENV)/.has-test
-	IPAGE_TEST_DATABASE=postgresql $(BIN)/pytest -n 3 \
+	IPAGE_TEST_DATABASE=postgresql $(BIN)/pytest -n 3 --dist worksteal \
 		tests/logic/store tests/logic/core -k "not test_a_year_keeps_wall_time" \
 		tests/live/store \
 		tests/live/web/test_api.py tests/live/cli/test_operations.py \

@@ -148,7 +148,10 @@ class AYear:
         }
         for name, (repeat, fields, _) in rules.items():
             self.schedule(str(start), repeat, text=name, **fields)
-        self.live_until(str(end))
+        # Every run is due at one of these times. One that is due between them is late.
+        for wall in rrule.rrule(rrule.HOURLY, start, interval=6, until=end):
+            self.clock.rightNow = wall.replace(tzinfo=self.zone).timestamp() - 1
+            self.clock.run_for(1)
         fired = list(zip(self.history(), self.sent(), strict=True))
         for name, (_, fields, rule) in rules.items():
             expected = rrule.rrule(
