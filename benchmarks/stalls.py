@@ -215,6 +215,8 @@ async def worst_waits(database: str = "") -> AsyncIterator[tuple[str, float]]:
         for name, work in WORK.items():
             if work is purge:
                 add_old_escalations(site)
+                # The first write after that pays for it, with a checkpoint.
+                await page()
             working, waits = asyncio.ensure_future(work(site)), [await page()]
             while not working.done():
                 waits.append(await page())
